@@ -1,0 +1,192 @@
+//! Columns of plaintext.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use crate::error::refuse;
+use crate::{Field, Result, Type};
+
+macro_rules! values {
+    ($($variant:ident: $element:ty),*) => {
+        /// The cells of a column, owned or borrowed. Make them from a `Vec` or a slice.
+        ///
+        /// Numbers are counts of their [`Type`]'s unit, in any integer variant. Codes are `U8`: whole
+        /// bytes for each row, most significant first, as hex is written.
+        #[derive(Clone, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Values<'a> {
+            $(#[doc = concat!("Cells of `", stringify!($element), "`.")] $variant(Cow<'a, [$element]>),)*
+        }
+
+        $(
+            impl From<Vec<$element>> for Values<'_> {
+                fn from(cells: Vec<$element>) -> Self {
+                    Values::$variant(cells.into())
+                }
+            }
+
+            impl<'a> From<&'a [$element]> for Values<'a> {
+                fn from(cells: &'a [$element]) -> Self {
+                    Values::$variant(cells.into())
+                }
+            }
+        )*
+    };
+}
+
+values!(Bool: bool, I8: i8, I16: i16, I32: i32, I64: i64, I128: i128, U8: u8, U16: u16, U32: u32, U64: u64, U128: u128);
+
+/// Evaluates `$body` with `$cells` bound to the slice inside any variant.
+macro_rules! with_integers {
+    ($values:expr, |$cells:ident| $body:expr) => {
+        with_integers!($values, $cells, $body, Bool I8 I16 I32 I64 I128 U8 U16 U32 U64 U128)
+    };
+    ($values:expr, $cells:ident, $body:expr, $($variant:ident)*) => {
+        match $values {
+            $(#[allow(clippy::unnecessary_cast)] $crate::Values::$variant($cells) => $body,)*
+        }
+    };
+}
+pub(crate) use with_integers;
+
+/// Shows the length only: cells are secrets.
+impl fmt::Debug for Values<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "Values({} elements)", with_integers!(self, |cells| cells.len()))
+    }
+}
+
+/// A column of plaintext: the input of [`encrypt`](crate::encrypt), and the result of
+/// [`decrypt`](crate::decrypt).
+#[derive(Clone, PartialEq)]
+pub struct Column<'a> {
+    field: Field,
+    values: Values<'a>,
+    present: Option<Cow<'a, [bool]>>,
+}
+
+impl<'a> Column<'a> {
+    /// A column with no empty cells. [`encrypt`](crate::encrypt) checks the values against the type.
+    pub fn new(field: Field, values: impl Into<Values<'a>>) -> Column<'a> {
+        Column { field, values: values.into(), present: None }
+    }
+
+    /// Empties the cells whose flag is false, and makes the field nullable. Their values are ignored.
+    #[must_use]
+    pub fn with_present(self, present: impl Into<Cow<'a, [bool]>>) -> Column<'a> {
+        Column { field: self.field.nullable(true), present: Some(present.into()), ..self }
+    }
+
+    /// The column's public facts.
+    pub fn field(&self) -> &Field {
+        &self.field
+    }
+
+    /// The cells. Decrypted ones are `Bool`, `U8` for codes, and for numbers the first of `I64`,
+    /// `U64`, `I128` and `U128` that holds the type. Empty cells are zero.
+    pub fn values(&self) -> &Values<'a> {
+        &self.values
+    }
+
+    /// Gives up the cells without a copy.
+    pub fn into_values(self) -> Values<'a> {
+        self.values
+    }
+
+    /// For each row, whether it has a value. `None` means that all have.
+    pub fn present(&self) -> Option<&[bool]> {
+        self.present.as_deref()
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        with_integers!(&self.values, |cells| cells.len()) / self.elements_per_row()
+    }
+
+    /// The nearest `f64` to a number or boolean. `None` for an empty cell, a row past the end, a
+    /// code or text.
+    pub fn to_f64(&self, row: usize) -> Option<f64> {
+        let (negative, count) = self.count(row)?;
+        let magnitude = match self.field.ty() {
+            Type::Bits(_) | Type::Text => return None,
+            // Both operands are exact here, so the quotient is rounded only once.
+            Type::Decimal { scale: scale @ ..=22, .. } if count < 1 << 53 => {
+                count as f64 / 10u128.pow(scale) as f64
+            }
+            Type::Decimal { scale, .. } => format!("{count}e-{scale}").parse().ok()?,
+            Type::Fixed { fraction, .. } => count as f64 / (1u128 << fraction.min(127)) as f64,
+            _ => count as f64,
+        };
+        Some(if negative { -magnitude } else { magnitude })
+    }
+
+    pub(crate) fn has(&self, row: usize) -> bool {
+        row < self.rows() && self.present().is_none_or(|present| present.get(row) == Some(&true))
+    }
+
+    /// The sign and magnitude of a cell, in units.
+    pub(crate) fn count(&self, row: usize) -> Option<(bool, u128)> {
+        self.has(row).then(|| match &self.values {
+            Values::U128(cells) => (false, cells[row]),
+            values => with_integers!(values, |cells| (
+                (cells[row] as i128) < 0,
+                (cells[row] as i128).unsigned_abs()
+            )),
+        })
+    }
+
+    pub(crate) fn elements_per_row(&self) -> usize {
+        match self.field.ty() {
+            Type::Bits(bits) => bits.div_ceil(8).max(1) as usize,
+            _ => 1,
+        }
+    }
+
+    /// Checks everything but the range of the values.
+    pub(crate) fn check_shape(&self) -> Result<()> {
+        let (name, ty, rows) = (self.field.name(), self.field.ty(), self.rows());
+        ty.check()?;
+        match (ty, &self.values) {
+            (Type::Bits(_), Values::U8(bytes)) if bytes.len() == rows * self.elements_per_row() => {
+            }
+            (Type::Bits(_), _) => refuse!(
+                "column `{name}` is {ty}: give it as {} bytes a row",
+                self.elements_per_row()
+            ),
+            (Type::Text, Values::U128(_)) => {}
+            (Type::Text, _) => refuse!("column `{name}` is text: make it with `Column::text`"),
+            _ => {}
+        }
+        match self.present().map(<[bool]>::len) {
+            Some(flags) if flags != rows => refuse!(
+                "column `{name}` has {rows} rows but {flags} presence flags: give one for each row"
+            ),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Column<'static> {
+    /// A column of type `text`. Strings are equal when their bytes are.
+    pub fn text<S: AsRef<str>>(
+        name: impl Into<String>,
+        cells: impl IntoIterator<Item = S>,
+    ) -> Column<'static> {
+        let hashes: Vec<u128> = cells.into_iter().map(|cell| Column::hash(cell.as_ref())).collect();
+        Column::new(Field::new(name, Type::Text), hashes)
+    }
+
+    pub(crate) fn hash(text: &str) -> u128 {
+        bytemuck::pod_read_unaligned(&blake3::hash(text.as_bytes()).as_bytes()[..16])
+    }
+}
+
+/// Shows the public facts only.
+impl fmt::Debug for Column<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Column")
+            .field("field", &self.field)
+            .field("rows", &self.rows())
+            .finish_non_exhaustive()
+    }
+}

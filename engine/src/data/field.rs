@@ -1,0 +1,71 @@
+//! The public facts of a column.
+
+use crate::Type;
+
+/// A column's name and type, whether it may hold empty cells, and how exact it is.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Field {
+    name: String,
+    ty: Type,
+    nullable: bool,
+    pub(crate) bound: Bound,
+}
+
+impl Field {
+    /// An exact column with no empty cells.
+    pub fn new(name: impl Into<String>, ty: Type) -> Field {
+        Field { name: name.into(), ty, nullable: false, bound: Bound::EXACT }
+    }
+
+    /// Says whether the column may hold empty cells. That it may is public; which they are is not.
+    #[must_use]
+    pub fn nullable(self, nullable: bool) -> Field {
+        Field { nullable, ..self }
+    }
+
+    /// The column's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The column's type.
+    pub fn ty(&self) -> Type {
+        self.ty
+    }
+
+    /// Whether the column may hold empty cells.
+    pub fn is_nullable(&self) -> bool {
+        self.nullable
+    }
+
+    /// The most that any value, stored or printed, differs from the true one. Zero if exact.
+    pub fn max_error(&self) -> f64 {
+        self.bound.worst
+    }
+
+    /// The same for a row whose true result is `value`. For quotients this is often far less.
+    pub fn error_at(&self, value: f64) -> f64 {
+        self.bound.at(value)
+    }
+}
+
+/// A limit on the error of a true value `v`: both `worst` and a polynomial in `|v|`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Bound {
+    pub worst: f64,
+    /// Coefficients of 1, `|v|` and `v^2`.
+    pub terms: [f64; 3],
+    /// The relative precision that the job asked for, as `2^-p`.
+    pub asked: f64,
+}
+
+impl Bound {
+    pub const EXACT: Bound = Bound { worst: 0.0, terms: [0.0; 3], asked: 0.0 };
+    /// The share of a published bound that is left for rounding to decimal digits.
+    pub const PRINTING: f64 = 0.2;
+
+    pub fn at(&self, value: f64) -> f64 {
+        let [absolute, relative, quadratic] = self.terms;
+        self.worst.min(absolute + (relative + quadratic * value.abs()) * value.abs())
+    }
+}

@@ -1,0 +1,154 @@
+//! Column types.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::refuse;
+use crate::{Error, Result};
+
+/// What a column holds. Types are public.
+///
+/// A number is stored as a whole count of its type's unit: `dec(5,2)` holds 1.25 as 125, and
+/// `fix(8,4)` holds it as 20.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Type {
+    /// `bool`: true or false, and 1 or 0 in arithmetic.
+    Bool,
+    /// `uN`: an unsigned integer of 1 to 64 bits. Results have up to 128.
+    Unsigned(u32),
+    /// `iN`: a signed integer of 2 to 64 bits. Results have up to 128.
+    Signed(u32),
+    /// `dec(P,S)`: an exact decimal.
+    Decimal {
+        /// Digits in all, up to 38. Results have up to 39.
+        digits: u32,
+        /// Digits after the point.
+        scale: u32,
+    },
+    /// `fix(I,F)`: signed binary fixed point, of 2 to 128 bits.
+    Fixed {
+        /// Bits before the point, the sign included.
+        integer: u32,
+        /// Bits after the point, up to 120.
+        fraction: u32,
+    },
+    /// `bits(N)`: a code of up to 16,384 bits.
+    Bits(u32),
+    /// `text`: a string, held as a 128-bit hash.
+    Text,
+}
+
+impl Type {
+    pub(crate) const MAX_FRACTION: u32 = 120;
+    const MAX_CODE_BITS: u32 = 16_384;
+
+    /// The least and greatest count of units, or `None` for codes, text and invalid types.
+    pub fn range(self) -> Option<(i128, u128)> {
+        let signed = |bits: u32| (i128::MIN >> (128 - bits), u128::MAX >> (129 - bits));
+        self.check().ok()?;
+        match self {
+            Type::Bool => Some((0, 1)),
+            Type::Unsigned(bits) => Some((0, u128::MAX >> (128 - bits))),
+            Type::Signed(bits) => Some(signed(bits)),
+            Type::Fixed { integer, fraction } => Some(signed(integer + fraction)),
+            Type::Decimal { digits, .. } => Some(
+                10i128
+                    .checked_pow(digits)
+                    .map_or(signed(128), |limit| (1 - limit, limit as u128 - 1)),
+            ),
+            Type::Bits(_) | Type::Text => None,
+        }
+    }
+
+    /// Bits that hold any value, in two's complement if the type has a sign.
+    pub(crate) fn bits(self) -> u32 {
+        match (self, self.range()) {
+            (Type::Bits(bits), _) => bits,
+            (_, Some((least, greatest))) => 128 - greatest.leading_zeros() + u32::from(least < 0),
+            _ => 128,
+        }
+    }
+
+    pub(crate) fn is_signed(self) -> bool {
+        matches!(self, Type::Signed(_) | Type::Decimal { .. } | Type::Fixed { .. })
+    }
+
+    /// Accepts every type that an input or a result can have.
+    pub(crate) fn check(self) -> Result<()> {
+        let (valid, rule) = match self {
+            Type::Bool | Type::Text => (true, ""),
+            Type::Unsigned(bits) => {
+                ((1..=128).contains(&bits), "unsigned integers run from u1 to u64")
+            }
+            Type::Signed(bits) => ((2..=128).contains(&bits), "signed integers run from i2 to i64"),
+            Type::Decimal { digits, scale } => (
+                (1..=39).contains(&digits) && scale <= digits,
+                "dec(P,S) needs P from 1 to 38, and S at most P",
+            ),
+            Type::Fixed { integer, fraction } => (
+                (1..=128).contains(&integer)
+                    && fraction <= Type::MAX_FRACTION
+                    && (2..=128).contains(&(integer + fraction)),
+                "fix(I,F) needs I of at least 1, F of at most 120, and 2 to 128 bits in all",
+            ),
+            Type::Bits(bits) => {
+                ((1..=Type::MAX_CODE_BITS).contains(&bits), "bits(N) needs N from 1 to 16384")
+            }
+        };
+        if !valid {
+            refuse!("{self} is not a valid type: {rule}");
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Type {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Type::Bool => write!(f, "bool"),
+            Type::Unsigned(bits) => write!(f, "u{bits}"),
+            Type::Signed(bits) => write!(f, "i{bits}"),
+            Type::Decimal { digits, scale } => write!(f, "dec({digits},{scale})"),
+            Type::Fixed { integer, fraction } => write!(f, "fix({integer},{fraction})"),
+            Type::Bits(bits) => write!(f, "bits({bits})"),
+            Type::Text => write!(f, "text"),
+        }
+    }
+}
+
+/// Reads the types that an input can be declared with.
+impl FromStr for Type {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Type> {
+        let compact: String = text.split_whitespace().collect::<String>().to_lowercase();
+        let (name, rest) = compact
+            .split_at(compact.find(|c: char| !c.is_ascii_lowercase()).unwrap_or(compact.len()));
+        let in_brackets = rest.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        let numbers: Option<Vec<u32>> =
+            in_brackets.unwrap_or(rest).split(',').map(|n| n.parse().ok()).collect();
+        let parsed = match (name, in_brackets.is_some(), numbers.as_deref()) {
+            ("bool", ..) if rest.is_empty() => Type::Bool,
+            ("text", ..) if rest.is_empty() => Type::Text,
+            ("u", false, Some(&[bits])) => Type::Unsigned(bits),
+            ("i", false, Some(&[bits])) => Type::Signed(bits),
+            ("dec", true, Some(&[digits, scale])) => Type::Decimal { digits, scale },
+            ("fix", true, Some(&[integer, fraction])) => Type::Fixed { integer, fraction },
+            ("bits", true, Some(&[bits])) => Type::Bits(bits),
+            _ => refuse!(
+                "unknown type `{text}`: the types are bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), bits(N) and text"
+            ),
+        };
+        parsed.check()?;
+        if matches!(
+            parsed,
+            Type::Unsigned(65..) | Type::Signed(65..) | Type::Decimal { digits: 39.., .. }
+        ) {
+            refuse!(
+                "{parsed} is too wide for an input: integers go up to u64 and i64, and wider numbers up to dec(38,S)"
+            );
+        }
+        Ok(parsed)
+    }
+}

@@ -1,0 +1,82 @@
+//! AVX2: a line is two registers.
+
+use std::arch::x86_64::*;
+
+use bytemuck::{Pod, Zeroable, cast};
+
+use super::{Kernel, Lanes};
+
+pub(super) fn detected() -> bool {
+    is_x86_feature_detected!("avx2")
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn run(kernel: impl Kernel) {
+    kernel.run::<Avx2>();
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+struct Avx2([__m256i; 2]);
+
+macro_rules! on_both_halves {
+    ($intrinsic:ident, $a:expr, $b:expr) => {{
+        let (a, b) = ($a, $b);
+        // SAFETY: `Avx2` is only used under `run`, which needs the feature.
+        unsafe {
+            Avx2([
+                cast($intrinsic(cast(a[0]), cast(b[0]))),
+                cast($intrinsic(cast(a[1]), cast(b[1]))),
+            ])
+        }
+    }};
+}
+
+macro_rules! binary {
+    ($($name:ident: $intrinsic:ident;)*) => {$(
+        #[inline(always)]
+        fn $name(self, other: Self) -> Self {
+            on_both_halves!($intrinsic, self.0, other.0)
+        }
+    )*};
+}
+
+impl Lanes for Avx2 {
+    const REGISTERS: usize = 8;
+
+    binary! {
+        and: _mm256_and_si256;
+        or: _mm256_or_si256;
+        xor: _mm256_xor_si256;
+        add32: _mm256_add_epi32;
+        sub32: _mm256_sub_epi32;
+        mul32: _mm256_mullo_epi32;
+        add64: _mm256_add_epi64;
+        sub64: _mm256_sub_epi64;
+        mul_low_halves: _mm256_mul_epu32;
+        add_f64: _mm256_add_pd;
+        mul_f64: _mm256_mul_pd;
+    }
+
+    #[inline(always)]
+    fn splat64(value: u64) -> Self {
+        // SAFETY: as in `on_both_halves`.
+        Avx2([unsafe { _mm256_set1_epi64x(value as i64) }; 2])
+    }
+
+    #[inline(always)]
+    fn shl64(self, bits: u32) -> Self {
+        on_both_halves!(_mm256_sllv_epi64, self.0, Self::splat64(bits.into()).0)
+    }
+
+    #[inline(always)]
+    fn shr64(self, bits: u32) -> Self {
+        on_both_halves!(_mm256_srlv_epi64, self.0, Self::splat64(bits.into()).0)
+    }
+
+    #[inline(always)]
+    fn below64(self, other: Self) -> Self {
+        let sign = Self::splat64(1 << 63);
+        on_both_halves!(_mm256_cmpgt_epi64, other.xor(sign).0, self.xor(sign).0)
+    }
+}

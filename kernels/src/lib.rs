@@ -1,0 +1,27 @@
+//! SIMD kernels of the `jos` engine. This crate is internal and has no stable interface.
+//!
+//! Rows come in blocks of 512. A column of one block is a few [`Line`]s, laid out by its [`Kind`].
+//! Every kernel is written once, over a vector of one line, so all back ends agree to the bit.
+//! No branch or address in a kernel depends on the data.
+#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+
+#[cfg(target_endian = "big")]
+compile_error!("frames and share files are little-endian, and are cast rather than converted");
+
+mod backend;
+mod layout;
+mod memory;
+mod op;
+mod popcount;
+mod resize;
+mod ring;
+mod sincos;
+mod sum;
+mod transpose;
+
+pub use backend::Simd;
+pub use layout::{BLOCK_ROWS, Buffer, Kind, Line, plane_bit, set_plane_bit};
+pub use memory::{Memory, Place};
+pub use op::{Op, Term};
+pub use popcount::carry_save;
+pub use sincos::SinCos;

@@ -1,0 +1,85 @@
+//! The instruction set.
+
+use crate::backend::{Kernel, Lanes};
+use crate::ring::{Gates, Ring32, Ring64, Ring128};
+use crate::{Kind, Memory, Place, Simd, SinCos, resize, sum, transpose};
+
+/// `coefficient * a * b`, or `coefficient * a`.
+#[derive(Clone, Copy, Debug)]
+pub struct Term {
+    /// A public factor, reduced to the kind of the sum.
+    pub coefficient: u128,
+    /// The first column.
+    pub a: Place,
+    /// The second column, if any.
+    pub b: Option<Place>,
+}
+
+/// One pass over columns. The result must not overlap an operand.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub enum Op {
+    /// A sum of products in a ring. On planes these are the gates: XOR of ANDs.
+    Sum { kind: Kind, constant: u128, terms: Box<[Term]>, out: Place },
+    /// `width` bits of each word, from bit `shift` up, as words of another kind.
+    Field { from: Kind, to: Kind, shift: u32, width: u32, words: Place, out: Place },
+    /// Words of kind `to`, from their two halves.
+    Join { to: Kind, low: Place, high: Place, out: Place },
+    /// 32-bit words to 32 planes, which lie one after another.
+    ToPlanes { words: Place, out: Place },
+    /// Up to 32 planes to 32-bit words. A missing plane is zero.
+    FromPlanes { planes: Box<[Option<Place>]>, out: Place },
+    /// 64-bit phases to a column of sines followed by a column of cosines.
+    SinCos { series: Box<SinCos>, phase: Place, out: Place },
+}
+
+impl Simd {
+    /// Runs `op`. Panics if one of its columns lies outside `memory`.
+    #[inline]
+    pub fn run(self, op: &Op, memory: &mut Memory) {
+        match *op {
+            Op::Sum { kind, constant, ref terms, out } => {
+                let sum = sum::Sum { constant, terms, out, memory };
+                match kind {
+                    Kind::Plane => self.dispatch((Gates, sum)),
+                    Kind::W32 => self.dispatch((Ring32, sum)),
+                    Kind::W64 => self.dispatch((Ring64, sum)),
+                    Kind::W128 => self.dispatch((Ring128, sum)),
+                }
+            }
+            _ => self.dispatch(Reshape { op, memory }),
+        }
+    }
+}
+
+/// Every operation but the sums, which are frequent enough to get small functions of their own.
+struct Reshape<'a, 'm> {
+    op: &'a Op,
+    memory: &'a mut Memory<'m>,
+}
+
+impl Kernel for Reshape<'_, '_> {
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        let memory = self.memory;
+        match *self.op {
+            Op::Sum { .. } => unreachable!("sums are dispatched by kind"),
+            Op::Field { from, to, shift, width, words, out } => {
+                let (words, out) = (memory.source(words, from), memory.target(out, to.bits()));
+                resize::field::<V>(from, to, shift, width, words, out);
+            }
+            Op::Join { to, low, high, out } => {
+                let half = Kind::of(to.bits() / 2);
+                let (low, high) = (memory.source(low, half), memory.source(high, half));
+                resize::join::<V>(to, low, high, memory.target(out, to.bits()));
+            }
+            Op::ToPlanes { words, out } => {
+                transpose::to_planes::<V>(memory.source(words, Kind::W32), memory.target(out, 32));
+            }
+            Op::FromPlanes { ref planes, out } => transpose::from_planes::<V>(planes, out, memory),
+            Op::SinCos { ref series, phase, out } => {
+                series.run::<V>(memory.source(phase, Kind::W64), memory.target(out, 128));
+            }
+        }
+    }
+}

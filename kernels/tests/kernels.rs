@@ -1,0 +1,195 @@
+//! Every kernel, on every back end of this CPU, against scalar arithmetic.
+
+use jos_kernels::*;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rand_xoshiro::rand_core::{Rng, SeedableRng};
+
+const WORDS: [Kind; 3] = [Kind::W32, Kind::W64, Kind::W128];
+const OUT: Place = Place { bank: 0, offset: 0 };
+
+fn input(index: u32) -> Place {
+    Place { bank: 1 + index, offset: 0 }
+}
+
+/// Where the 64-bit halves of a row lie, by the documented layout.
+fn half_index(kind: Kind, row: usize, half: usize) -> usize {
+    let halves = kind.bits() as usize / 64;
+    ((row / 16 * 2 + row % 2) * halves + half) * 8 + row % 16 / 2
+}
+
+fn pack(kind: Kind, values: &[u128]) -> Buffer {
+    let mut lines = Buffer::zeroed(values.len() / BLOCK_ROWS * kind.bits() as usize);
+    for (row, &value) in values.iter().enumerate() {
+        match kind {
+            Kind::Plane => set_plane_bit(&mut lines, row, value == 1),
+            Kind::W32 => bytemuck::cast_slice_mut(&mut lines)[row] = value as u32,
+            _ => (0..kind.bits() as usize / 64).for_each(|half| {
+                bytemuck::cast_slice_mut(&mut lines)[half_index(kind, row, half)] =
+                    (value >> (64 * half)) as u64;
+            }),
+        }
+    }
+    lines
+}
+
+/// Random values, a quarter of them at the edges where carries happen.
+fn values(kind: Kind, blocks: usize, seed: u64) -> Vec<u128> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut half = || match rng.next_u32() % 16 {
+        edge @ 0..4 => [0, u64::MAX, 1 << 63, u32::MAX.into()][edge as usize],
+        _ => rng.next_u64(),
+    };
+    (0..blocks * BLOCK_ROWS)
+        .map(|_| (u128::from(half()) << 64 | u128::from(half())) & kind.ones())
+        .collect()
+}
+
+fn run(simd: Simd, op: &Op, blocks: usize, inputs: [&[Line]; 2], lines: usize) -> Buffer {
+    let mut out = Buffer::zeroed(lines);
+    simd.run(op, &mut Memory::new(blocks, [&mut out[..]], inputs));
+    out
+}
+
+fn check(op: &Op, blocks: usize, inputs: [&[Line]; 2], expected: &[Line]) {
+    for simd in Simd::available() {
+        assert!(
+            *run(simd, op, blocks, inputs, expected.len()) == *expected,
+            "{simd:?}, {blocks} blocks: {op:?}"
+        );
+    }
+}
+
+#[test]
+fn sums_of_products() {
+    for kind in [Kind::Plane, Kind::W32, Kind::W64, Kind::W128] {
+        for blocks in [0, 1, 3, 4, 16, 21] {
+            let (a, b) = (values(kind, blocks, 1), values(kind, blocks, 2));
+            let big = 0x9E37_79B9_7F4A_7C15_F39C_C060_5CED_C835 & kind.ones();
+            for coefficient in [1, kind.ones(), big] {
+                let terms = [
+                    Term { coefficient, a: input(0), b: Some(input(1)) },
+                    Term { coefficient, a: input(1), b: None },
+                ];
+                let sum = |(&a, &b): (&u128, &u128)| {
+                    a.wrapping_mul(b).wrapping_add(b).wrapping_mul(coefficient).wrapping_add(big)
+                        & kind.ones()
+                };
+                let expected: Vec<u128> = a.iter().zip(&b).map(sum).collect();
+                let op = Op::Sum { kind, constant: big, terms: terms.into(), out: OUT };
+                check(&op, blocks, [&pack(kind, &a), &pack(kind, &b)], &pack(kind, &expected));
+            }
+        }
+    }
+}
+
+#[test]
+fn fields_at_every_shift() {
+    for (from, to) in WORDS.into_iter().flat_map(|from| WORDS.map(|to| (from, to))) {
+        let words = values(from, 1, 3);
+        for (shift, width) in
+            (0..from.bits()).flat_map(|shift| [1, 17, to.bits()].map(|width| (shift, width)))
+        {
+            let expected: Vec<u128> =
+                words.iter().map(|x| x >> shift & u128::MAX >> (128 - width)).collect();
+            let op = Op::Field { from, to, shift, width, words: input(0), out: OUT };
+            check(&op, 1, [&pack(from, &words), &[]], &pack(to, &expected));
+        }
+    }
+}
+
+#[test]
+fn joins() {
+    for (half, to) in [(Kind::W32, Kind::W64), (Kind::W64, Kind::W128)] {
+        let (low, high) = (values(half, 2, 4), values(half, 2, 5));
+        let expected: Vec<u128> =
+            low.iter().zip(&high).map(|(l, h)| l | h << half.bits()).collect();
+        let op = Op::Join { to, low: input(0), high: input(1), out: OUT };
+        check(&op, 2, [&pack(half, &low), &pack(half, &high)], &pack(to, &expected));
+    }
+}
+
+#[test]
+fn transposes_at_every_width() {
+    let words = values(Kind::W32, 3, 6);
+    let plane = |bit: u32| {
+        pack(Kind::Plane, &words.iter().map(|x| x >> bit & 1).collect::<Vec<_>>()).to_vec()
+    };
+    let planes: Vec<Line> = (0..32).flat_map(plane).collect();
+    check(&Op::ToPlanes { words: input(0), out: OUT }, 3, [&pack(Kind::W32, &words), &[]], &planes);
+    for width in 0..=32 {
+        let op = Op::FromPlanes {
+            planes: (0..width).map(|bit| Some(input(0).after(bit))).collect(),
+            out: OUT,
+        };
+        let expected: Vec<u128> = words.iter().map(|x| x % (1 << width)).collect();
+        check(&op, 3, [&planes, &[]], &pack(Kind::W32, &expected));
+    }
+}
+
+/// Sine of a phase with 100 fraction bits, by a Taylor series over a quarter turn.
+fn reference_sine(phase: u64) -> i128 {
+    let times = |a: u128, b: u128| {
+        let ([a1, a0], [b1, b0]) = ([a >> 50, a % (1 << 50)], [b >> 50, b % (1 << 50)]);
+        a1 * b1 + ((a1 * b0 + a0 * b1) >> 50)
+    };
+    const HALF_PI: u128 = 0x19_21FB_5444_2D18_4698_98CC_5170;
+    let within = u128::from(phase % (1 << 62));
+    let x = times(if phase >> 62 & 1 == 0 { within } else { (1 << 62) - within } << 38, HALF_PI);
+    let (mut term, mut sum) = (x, 0);
+    for k in 1..20 {
+        sum += if k % 2 == 1 { term as i128 } else { -(term as i128) };
+        term = times(term, times(x, x)) / (2 * k * (2 * k + 1));
+    }
+    if phase >> 63 == 0 { sum } else { -sum }
+}
+
+#[test]
+fn sine_and_cosine_are_within_one_unit_and_equal_on_all_back_ends() {
+    let mut phases = values(Kind::W64, 8, 7);
+    for (i, phase) in phases[..48].iter_mut().enumerate() {
+        *phase = ((i as u64 / 3) << 60).wrapping_add(i as u64 % 3).wrapping_sub(1).into();
+    }
+    let packed = pack(Kind::W64, &phases);
+    for bits in 1..=SinCos::MAX_BITS {
+        let op = Op::SinCos { series: SinCos::new(bits).into(), phase: input(0), out: OUT };
+        let out = run(Simd::available()[0], &op, 8, [&packed, &[]], 2 * packed.len());
+        check(&op, 8, [&packed, &[]], &out);
+        for (column, ahead) in out.chunks(packed.len()).zip([0, 1 << 62]) {
+            for (row, &phase) in phases.iter().enumerate() {
+                let got: i64 = bytemuck::cast_slice(column)[half_index(Kind::W64, row, 0)];
+                let error = (i128::from(got) << (100 - bits))
+                    - reference_sine((phase as u64).wrapping_add(ahead));
+                assert!(error.abs() <= 1 << (100 - bits), "{bits} bits, phase {phase:#x}");
+            }
+        }
+    }
+}
+
+#[test]
+fn carry_save_counts() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(8);
+    for n in 0..70usize {
+        let planes: Vec<u64> = (0..n).map(|_| rng.next_u64() | 1).collect();
+        let count = carry_save(planes.clone(), |a, b, c| {
+            let c = c.unwrap_or(0);
+            (a ^ b ^ c, a & b | c & (a ^ b))
+        });
+        assert_eq!(count.len() as u32, usize::BITS - n.leading_zeros());
+        for row in 0..64 {
+            let got: u64 = count.iter().enumerate().map(|(i, plane)| (plane >> row & 1) << i).sum();
+            assert_eq!(got, planes.iter().map(|plane| plane >> row & 1).sum::<u64>());
+        }
+    }
+}
+
+#[test]
+#[should_panic(expected = "outside its buffer")]
+fn a_column_outside_its_buffer_is_refused() {
+    run(
+        Simd::available()[0],
+        &Op::ToPlanes { words: input(0), out: OUT },
+        1,
+        [&Buffer::zeroed(31), &[]],
+        32,
+    );
+}
