@@ -1,6 +1,46 @@
-#![allow(dead_code, unused)]
+//! Three-party secure computation on columns, bit-sliced and in SIMD.
+//!
+//! An owner splits each number between two parties: the encrypted value holder (EVH) and the key
+//! holder (KH). With a helper, they compute on the halves, and no one of them learns anything.
+//!
+//! ```
+//! use jos::{Column, Field, Job, Link, Local, Options, Type};
+//!
+//! let schema = [Field::new("a", Type::Signed(32)), Field::new("b", Type::Signed(32))];
+//! let job = Job::compile(&["less = a < b", "wave = sin(a)"], &schema, &Options::default())?;
+//!
+//! let [a, b] = schema;
+//! let (evh, kh) = jos::encrypt(&[Column::new(a, vec![1, 5, -7]), Column::new(b, vec![2, 5, -9])])?;
+//! let (evh, kh) = Local::new(Link::Memory)?.run(&job, &evh, &kh)?;
+//! let results = jos::decrypt(&evh, &kh)?;
+//!
+//! assert_eq!(*results[0].values(), vec![true, false, false].into());
+//! let wave = results[1].to_f64(1).unwrap();
+//! assert!((wave - 5f64.sin()).abs() <= job.outputs()[1].max_error());
+//! # Ok::<(), jos::Error>(())
+//! ```
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod circuit;
 mod data;
 mod error;
+mod job;
+#[doc(hidden)]
+pub mod lab;
+mod local;
+mod plan;
+mod protocol;
+mod role;
+mod run;
+mod share;
+mod stats;
+mod syntax;
 
 pub use data::{Column, Field, Type, Values};
 pub use error::{Error, ErrorKind, Result};
+pub use job::{Cost, Favor, Job, Options};
+pub use local::{Link, Local};
+pub use role::Role;
+pub use share::{Half, decrypt, encrypt};
+pub use stats::Stats;

@@ -1,0 +1,19 @@
+//! From one description of a job to a program for each party.
+//!
+//! Protocols record their steps in a [`Graph`] of wires. A wire is a column that some parties know
+//! in the clear, and an operation can only be recorded on wires that one party knows together.
+//! [`compile`] then gives each party the operations that it needs, grouped into rounds.
+
+#[cfg(test)]
+mod fault;
+mod graph;
+mod program;
+mod reshape;
+mod schedule;
+mod transfer;
+
+#[cfg(test)]
+pub(crate) use fault::Fault;
+pub(crate) use graph::{Graph, Wire};
+pub(crate) use program::{Instruction, Port, Program, Span, bank};
+pub(crate) use schedule::compile;

@@ -1,0 +1,75 @@
+//! What one party does with a chunk of rows.
+
+use std::ops::Range;
+
+use jos_kernels::{Kind, Op, Place};
+
+/// The buffers of a party. Those of its peers are indexed by `Role::side_of`.
+pub(crate) mod bank {
+    /// Values that die within a step. Chunks share this buffer, so it stays in cache.
+    pub const SCRATCH: u32 = 0;
+    /// Values that wait for a later step, and results.
+    pub const CARRY: u32 = 1;
+    pub const OUTBOX: u32 = 2;
+    pub const INBOX: u32 = 4;
+}
+
+/// One stored piece of an input column: a limb or a plane.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Port {
+    /// A piece of the encrypted value.
+    Value { input: u32, piece: u32 },
+    /// A piece of the key.
+    Key { input: u32, piece: u32 },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Instruction {
+    Kernel(Op),
+    Load {
+        port: Port,
+        lines: u32,
+        out: Place,
+    },
+    /// `count` columns of the keystream shared with a peer. No two draws have the same label.
+    Draw {
+        side: usize,
+        label: u32,
+        kind: Kind,
+        count: u32,
+        out: Place,
+    },
+}
+
+/// A frame's place in an outbox and in the peer's inbox, in lines per block: bits per row.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub start: u32,
+    pub len: u32,
+}
+
+impl Span {
+    pub fn lines(self, blocks: usize) -> Range<usize> {
+        self.start as usize * blocks..(self.start + self.len) as usize * blocks
+    }
+}
+
+/// Waits for the frames of one round, computes, and sends those of the next. Empty frames are left out.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Step {
+    pub awaits: [Span; 2],
+    pub instructions: Vec<Instruction>,
+    pub sends: [Span; 2],
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Program {
+    pub steps: Vec<Step>,
+    /// Lines per block of each bank.
+    pub banks: [u32; 6],
+    /// Where the results lie after the last step.
+    pub results: Vec<(Place, Kind)>,
+    /// The columns in each inbox, in order.
+    #[cfg(test)]
+    pub received: [Vec<Kind>; 2],
+}

@@ -1,0 +1,76 @@
+//! The only way for a value to reach another party: under a fresh pad that the receiver lacks.
+
+use jos_kernels::Kind;
+use rustc_hash::FxHashMap;
+
+use super::graph::{Def, Node};
+use super::{Graph, Wire};
+use crate::Role;
+use crate::role::Knowers;
+
+/// A last limb of up to this many bits travels as planes. Above it, the transposes cost more time
+/// than the bits that they save.
+const PACKED_BITS: u32 = 20;
+
+#[derive(Default)]
+pub(super) struct Transfers {
+    /// What was sent already, and how many bits of it.
+    done: FxHashMap<(Wire, Role, Role), (u32, [Wire; 2])>,
+}
+
+impl Graph {
+    /// Splits `value` into two wires that add up to it modulo `2^width`. The first is sent, so `from`
+    /// and `to` know it. The second is minus the pad, which `from` and the third party know.
+    /// One round, about `width` bits. A value is sent once, however often this is called.
+    pub fn transfer(&mut self, value: Wire, width: u32, from: Role, to: Role) -> [Wire; 2] {
+        assert!(self.knowers(value).has(from), "{from} sends a wire that it does not know");
+        if let Some(&(_, halves)) =
+            self.transfers.done.get(&(value, from, to)).filter(|done| done.0 >= width)
+        {
+            return halves;
+        }
+        let narrow = self.resize(value, Kind::of(width));
+        let pad = self.random(Kind::of(width), to);
+        #[cfg(test)]
+        let (honest, pad) = (pad, self.sabotaged(pad));
+        let padded = self.add(narrow, pad);
+        let halves = [self.send_packed(padded, width, from, to), self.negate(pad)];
+        #[cfg(test)]
+        self.note_transfer(honest, pad, halves[0]);
+        let halves = halves.map(|half| self.resize(half, self.kind(value)));
+        self.transfers.done.insert((value, from, to), (width, halves));
+        halves
+    }
+
+    fn send_packed(&mut self, padded: Wire, width: u32, from: Role, to: Role) -> Wire {
+        let kind = self.kind(padded);
+        if kind == Kind::Plane || kind.bits() - width < 32 - PACKED_BITS {
+            return self.send(padded, from, to);
+        }
+        let mut limbs = Vec::new();
+        for shift in (0..width).step_by(32) {
+            let limb = self.field(padded, shift, 32, Kind::W32);
+            limbs.push(if width - shift > PACKED_BITS {
+                self.send(limb, from, to)
+            } else {
+                let planes = self.planes(limb, width - shift);
+                let sent: Vec<Wire> =
+                    planes.into_iter().map(|plane| self.send(plane, from, to)).collect();
+                self.words(&sent, Kind::W32)
+            });
+        }
+        self.join(&limbs, kind)
+    }
+
+    fn send(&mut self, value: Wire, from: Role, to: Role) -> Wire {
+        let mut ready = [self.ready(value, from); 3];
+        ready[to as usize] += 1;
+        let knowers = Knowers::all_but(from.third(to));
+        self.push(Node {
+            def: Def::Sent { value, from, to },
+            kind: self.kind(value),
+            knowers,
+            ready,
+        })
+    }
+}

@@ -1,0 +1,56 @@
+//! Controls for this project's own tests and benchmarks. They are no part of the stable interface.
+
+use std::time::Duration;
+
+use jos_kernels::{BLOCK_ROWS, Simd};
+
+use crate::share::{Header, Stored};
+use crate::{Favor, Half, Job, Local, Role};
+
+/// The SIMD back ends that this CPU has.
+pub fn backends() -> Vec<&'static str> {
+    Simd::available().into_iter().map(Simd::name).collect()
+}
+
+/// Gives the EVH, the KH and the helper one of [`backends`] each.
+pub fn set_backends(local: &mut Local, names: [&str; 3]) {
+    local.backends = names.map(|name| {
+        Simd::available()
+            .into_iter()
+            .find(|simd| simd.name() == name)
+            .expect("a back end of this CPU")
+    });
+}
+
+/// Rows in a chunk, when `job` runs in memory on fresh inputs.
+pub fn chunk_rows(job: &Job) -> usize {
+    let inputs =
+        Header::new(Role::Evh, [0; 16], 0, job.inputs().iter().map(Stored::fresh).collect());
+    let plan = job
+        .locate(&[&inputs])
+        .and_then(|places| job.plan(&[&inputs], &places, Favor::Bits))
+        .expect("the job compiled");
+    BLOCK_ROWS
+        * plan.chunk_blocks([&inputs, &Header::new(Role::Evh, [0; 16], 0, plan.outputs.clone())])
+}
+
+/// Turns fresh halves into computed ones, whose keys the helper does not know.
+pub fn forget_seed(evh: &mut Half, kh: &mut Half) {
+    evh.forget_seed();
+    kh.forget_seed();
+}
+
+/// Lets the next run write its results into the memory of these old ones.
+pub fn recycle(local: &mut Local, (evh, kh): (Half, Half)) {
+    local.spare = [Some(evh), Some(kh)];
+}
+
+/// Turns the measuring of [`slowest_party`] on or off.
+pub fn time_parties(local: &mut Local, timed: bool) {
+    local.timed = timed;
+}
+
+/// The most time that one party spent computing in the latest run.
+pub fn slowest_party(local: &Local) -> Duration {
+    local.stats().busy.into_iter().max().unwrap_or_default()
+}

@@ -1,0 +1,31 @@
+//! Protocols on secrets. Each is written once, as straight-line code for all three parties.
+//!
+//! Costs are per row. An element is one value of the ring, and "fresh" means that the helper knows
+//! the keys of the inputs.
+
+mod compare;
+mod convert;
+mod hamming;
+mod msb;
+mod product;
+mod secret;
+mod sine;
+mod truncate;
+mod zero;
+
+use rustc_hash::FxHashMap;
+
+use crate::Favor;
+use crate::circuit::{Graph, Wire};
+pub(crate) use secret::Secret;
+
+/// Records the protocols of one job.
+#[derive(Default)]
+pub(crate) struct Context {
+    pub graph: Graph,
+    pub favor: Favor,
+    /// The masked form of each secret that has one.
+    masked: FxHashMap<Secret, Secret>,
+    /// For a sum of masks, which only the helper knows: the halves that the holders have.
+    mask_halves: FxHashMap<Wire, [Wire; 2]>,
+}

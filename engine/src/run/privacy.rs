@@ -1,0 +1,284 @@
+//! The privacy test: what a party receives is uniform noise, given all that it holds.
+//!
+//! Fix a party's shares and its two streams, and tap its frames. Flip one bit of the third stream,
+//! which the party lacks, and see which tapped bits change. A tapped bit is *owned* by a stream bit
+//! that flips it in every row and touches no other tapped bit still unowned. If all tapped bits can be
+//! owned in turn, the frames are a one-to-one image of hidden keystream, so they are uniform whatever
+//! the secrets are. A second test shows that the keystream never repeats.
+
+use std::collections::{BTreeSet, HashSet};
+
+use jos_kernels::{BLOCK_ROWS, Kind, Line};
+
+use super::machine::PadHook;
+use super::memory::Desk;
+use super::{Chunk, Machine, Seed, Stream, Table, Tables, Task, chosen_simd};
+use crate::circuit::{Fault, Instruction};
+use crate::job::Plan;
+use crate::share::Body;
+use crate::{Column, Favor, Field, Half, Job, Options, Role, Type};
+
+/// Three parties with fixed shares and streams, so that a run can be replayed.
+pub(crate) struct World {
+    plan: std::sync::Arc<Plan>,
+    halves: [Half; 2],
+    places: Vec<(usize, usize)>,
+    seeds: [Seed; 3],
+}
+
+/// The lines of a block that hold `bit` of every row, and the mask of that bit in each 64-bit lane.
+fn bit_positions(kind: Kind, bit: u32) -> (std::iter::StepBy<std::ops::Range<usize>>, u64) {
+    match kind {
+        Kind::Plane => ((0..1).step_by(1), u64::MAX),
+        Kind::W32 => ((0..32).step_by(1), (1 << 32 | 1) << bit),
+        Kind::W64 => ((0..64).step_by(1), 1 << bit),
+        Kind::W128 => ((bit as usize / 64..128).step_by(2), 1 << (bit % 64)),
+    }
+}
+
+impl World {
+    /// Every secret is `fill` repeated, cut to its type.
+    pub fn new(job: &Job, favor: Favor, fresh: bool, rows: usize, fill: u8) -> World {
+        let column = |field: &Field| match field.ty() {
+            Type::Bits(bits) => {
+                Column::new(field.clone(), vec![fill & 1; rows * bits.div_ceil(8) as usize])
+            }
+            ty => Column::new(
+                field.clone(),
+                vec![
+                    u128::from_le_bytes([fill; 16]) % ty.range().map_or(7, |range| range.1 + 1);
+                    rows
+                ],
+            ),
+        };
+        let mut halves: [Half; 2] =
+            crate::encrypt(&job.inputs().iter().map(column).collect::<Vec<_>>()).unwrap().into();
+        if !fresh {
+            halves.iter_mut().for_each(Half::forget_seed);
+        }
+        let places = job.locate(&[&halves[0].header]).unwrap();
+        let plan = job.plan(&[&halves[0].header], &places, favor).unwrap();
+        World { plan, halves, places, seeds: [1, 2, 3].map(|byte| Seed([byte; 16].into())) }
+    }
+
+    /// Runs block number `block`, and returns each party's two inboxes.
+    fn tap(&self, block: u64, hooks: [Option<PadHook>; 3]) -> [[Vec<Line>; 2]; 3] {
+        let seed = if let Body::Seed(seed) = &self.halves[1].body { Some(seed) } else { None };
+        let tables = [
+            Table::of_holder(&self.halves[0]),
+            Table::of_holder(&self.halves[1]),
+            Table::of_helper(seed),
+        ];
+        let feeds = tables.map(|table| Tables { tables: vec![table], inputs: &self.places });
+        let tasks = Role::ALL.map(|role| {
+            let streams =
+                role.peers().map(|peer| Stream::new(&self.seeds[role.third(peer) as usize]));
+            let mut machine =
+                Machine::new(&self.plan.programs[role as usize], streams, chosen_simd().unwrap());
+            machine.pad_hook = hooks[role as usize];
+            Task { machine, feed: &feeds[role as usize], sink: None }
+        });
+        let mut desk = Desk::default();
+        desk.run(&tasks, Chunk { first_block: block, blocks: 1 }, false).unwrap();
+        Role::ALL.map(|role| {
+            role.peers().map(|peer| desk.slots[peer as usize].outboxes[peer.side_of(role)].to_vec())
+        })
+    }
+
+    /// What `role` receives when `bit` of the draw `label` of the stream that it lacks is flipped.
+    fn tap_with_flip(&self, role: Role, label: u32, bit: u32) -> [Vec<Line>; 2] {
+        let flips = Role::ALL.map(|party| {
+            move |side: usize, drawn: u32, kind: Kind, pad: &mut [Line]| {
+                if drawn == label && party != role && party.peers()[side] != role {
+                    let (lines, mask) = bit_positions(kind, bit % kind.bits());
+                    let first = (bit / kind.bits() * kind.bits()) as usize;
+                    lines.for_each(|line| {
+                        bytemuck::cast_mut::<_, [u64; 8]>(&mut pad[first + line])
+                            .iter_mut()
+                            .for_each(|lane| *lane ^= mask)
+                    });
+                }
+            }
+        });
+        self.tap(0, flips.each_ref().map(|flip| Some(flip as PadHook)))[role as usize].clone()
+    }
+
+    /// For each bit that `role` receives, in how many rows it differs between two taps.
+    fn differences(&self, role: Role, a: &[Vec<Line>; 2], b: &[Vec<Line>; 2]) -> Vec<usize> {
+        let mut counts = Vec::new();
+        for (side, kinds) in self.plan.programs[role as usize].received.iter().enumerate() {
+            let [mut a, mut b] = [&a[side][..], &b[side][..]];
+            for &kind in kinds {
+                let [a, b] =
+                    [&mut a, &mut b].map(|lines| lines.split_off(..kind.bits() as usize).unwrap());
+                let is_same = a == b;
+                counts.extend((0..kind.bits()).map(|bit| {
+                    let (lines, mask) = bit_positions(kind, bit);
+                    let lanes =
+                        lines.filter(|_| !is_same).flat_map(|line| {
+                            bytemuck::cast::<_, [u64; 8]>(a[line])
+                                .into_iter()
+                                .zip(bytemuck::cast::<_, [u64; 8]>(b[line]))
+                        });
+                    lanes.map(|(a, b)| ((a ^ b) & mask).count_ones() as usize).sum::<usize>()
+                }));
+            }
+        }
+        counts
+    }
+
+    /// The bits that `role` receives and no hidden keystream owns.
+    pub fn unowned_bits(&self, role: Role) -> BTreeSet<usize> {
+        let mut hidden_bits = BTreeSet::new();
+        for peer in role.peers() {
+            for instruction in
+                self.plan.programs[peer as usize].steps.iter().flat_map(|step| &step.instructions)
+            {
+                match *instruction {
+                    Instruction::Draw { side, label, kind, count, .. }
+                        if peer.peers()[side] != role =>
+                    {
+                        hidden_bits.extend((0..kind.bits() * count).map(|bit| (label, bit)));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        let baseline = self.tap(0, [None; 3])[role as usize].clone();
+        let mut unowned: BTreeSet<usize> = (0..baseline.iter().map(Vec::len).sum()).collect();
+        if unowned.is_empty() {
+            return unowned;
+        }
+        // Later pads and higher bits touch the least, so this order owns most bits in one sweep.
+        let effects = hidden_bits.into_iter().rev().map(|(label, bit)| {
+            let differences =
+                self.differences(role, &baseline, &self.tap_with_flip(role, label, bit));
+            differences.into_iter().enumerate().filter(|&(_, rows)| rows > 0).collect::<Vec<_>>()
+        });
+        let mut effects: Vec<Vec<(usize, usize)>> = effects.collect();
+        loop {
+            let before = unowned.len();
+            for touched in &mut effects {
+                touched.retain(|(bit, _)| unowned.contains(bit));
+                if let [(bit, BLOCK_ROWS)] = touched[..] {
+                    unowned.remove(&bit);
+                }
+            }
+            if unowned.len() == before {
+                return unowned;
+            }
+        }
+    }
+
+    pub fn leaks(&self) -> bool {
+        Role::ALL.into_iter().any(|role| !self.unowned_bits(role).is_empty())
+    }
+}
+
+fn job(expression: &str, ty: &str) -> Job {
+    let schema = ["a", "b"].map(|name| Field::new(name, ty.parse().unwrap()).nullable(name == "b"));
+    Job::compile(&[expression], &schema, &Options::default().precision(8)).unwrap()
+}
+
+#[test]
+fn frames_are_independent_of_the_secrets() {
+    let jobs = [
+        ("a and b", "bool"),
+        ("a * b", "i32"),
+        ("a * b * a", "i32"),
+        ("a == 0", "i32"),
+        ("a < b", "i16"),
+        ("a & b", "i8"),
+        ("(a ^ b) + 1", "u5"),
+        ("a >> 3", "i12"),
+        ("hamming(a, b)", "bits(19)"),
+        ("sin(a) * cos(b)", "dec(6,3)"),
+        ("where(a > 0, abs(b), max(a, 3))", "i8"),
+        ("round(a, 1)", "dec(4,3)"),
+        ("a == b", "text"),
+    ];
+    for (expression, ty) in jobs {
+        let job = job(expression, ty);
+        for (favor, fresh, secret) in [
+            (Favor::Rounds, true, 0),
+            (Favor::Rounds, false, 0xB7),
+            (Favor::Bits, true, 0x5A),
+            (Favor::Bits, false, 0),
+        ] {
+            assert!(
+                !World::new(&job, favor, fresh, BLOCK_ROWS, secret).leaks(),
+                "{expression}, {favor:?}, fresh: {fresh}"
+            );
+        }
+    }
+}
+
+/// Breaks each pad in turn, and counts the faults that could be planted.
+fn faults_noticed(fault: fn(usize) -> Fault) -> usize {
+    let mut noticed = 0;
+    for (expression, ty) in [("a == 0", "u4"), ("a * a + a * (a >> 1)", "i6"), ("sin(a)", "i8")] {
+        for n in 0..16 {
+            Fault::plant(Some(fault(n)));
+            let world = World::new(&job(expression, ty), Favor::Rounds, false, BLOCK_ROWS, 1);
+            Fault::plant(None);
+            if world.plan.fault_is_live {
+                assert!(world.leaks(), "{expression}: {:?} went unnoticed", fault(n));
+                noticed += 1;
+            }
+        }
+    }
+    noticed
+}
+
+#[test]
+fn the_test_fails_for_every_pad_that_is_zeroed() {
+    assert!(faults_noticed(Fault::ZeroPad) >= 25);
+}
+
+#[test]
+fn the_test_fails_for_every_pad_that_is_reused() {
+    assert!(faults_noticed(Fault::ReusePad) >= 20);
+}
+
+#[test]
+fn no_keystream_repeats_across_pads_chunks_or_pairs() {
+    let world = World::new(
+        &job("where(a < b, sin(a), a * b)", "i16"),
+        Favor::Rounds,
+        true,
+        4 * BLOCK_ROWS,
+        0,
+    );
+    let drawn = std::sync::Mutex::new(Vec::new());
+    let record = |pad: &[Line]| {
+        drawn.lock().unwrap().extend_from_slice(bytemuck::cast_slice::<_, u128>(pad))
+    };
+    // Each stream is recorded once, at the party for which it is the first.
+    let hook = |side: usize, _: u32, _: Kind, pad: &mut [Line]| {
+        if side == 0 {
+            record(pad);
+        }
+    };
+    (0..4).for_each(|block| drop(world.tap(block, [Some(&hook); 3])));
+    let drawn = drawn.into_inner().unwrap();
+    assert!(drawn.len() > 10_000);
+    assert_eq!(drawn.iter().collect::<HashSet<_>>().len(), drawn.len());
+}
+
+#[test]
+fn results_leave_under_a_fresh_pad_and_tell_nothing_more() {
+    let rows = 100;
+    let column = Column::new(Field::new("a", Type::Signed(17)), vec![0; rows]);
+    let (evh, kh) = crate::encrypt(std::slice::from_ref(&column)).unwrap();
+    let job = Job::compile(&["b = a + 1"], &evh.fields(), &Options::default()).unwrap();
+    let mut local = crate::Local::new(crate::Link::Memory).unwrap();
+    let [first, second] = [(); 2].map(|()| {
+        let Body::Segments(segments) = local.run(&job, &evh, &kh).unwrap().1.body else {
+            panic!("results have no seed")
+        };
+        bytemuck::cast_slice::<_, u32>(&segments[0]).to_vec()
+    });
+    assert!(first.iter().zip(&second).take(rows).filter(|(a, b)| a == b).count() < 5);
+    assert!(first.iter().all(|key| key >> 18 == 0), "no bits above the type");
+    assert!(first[rows..].iter().all(|&key| key == 0), "no rows past the end");
+}

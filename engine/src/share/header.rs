@@ -1,0 +1,145 @@
+//! The public facts of an encrypted table, and the layout that follows from them.
+
+use std::ops::Range;
+
+use jos_kernels::{BLOCK_ROWS, Kind};
+
+use crate::error::refuse;
+use crate::{Field, Result, Role, Type};
+
+/// Segments stay within this size, unless one block of rows is larger.
+const SEGMENT_BYTES: usize = 4 << 20;
+const MAX_SEGMENT_BLOCKS: usize = 128;
+
+/// Random, and the same in the two halves of one encryption.
+pub(crate) type Identity = [u8; 16];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Encoding {
+    /// `E = a + K` modulo `2^width`.
+    Additive,
+    /// `E = a ^ K`.
+    Xor,
+}
+
+/// How a column is encrypted. It is stored in pieces: its 32-bit limbs, lowest first, or one plane if
+/// its width is 1; then, if it is nullable, a plane that says which rows have a value.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Stored {
+    pub field: Field,
+    pub encoding: Encoding,
+    pub width: u32,
+    /// Its keys come from a seed, which the helper may be given.
+    pub fresh: bool,
+}
+
+impl Stored {
+    /// Numbers get a ring of at least twice their bits, so products and sines need no widening.
+    pub fn fresh(field: &Field) -> Stored {
+        let (encoding, width) = match (field.ty(), field.ty().bits()) {
+            (Type::Bool | Type::Bits(_), bits) => (Encoding::Xor, bits),
+            (_, ..=32) => (Encoding::Additive, 64),
+            _ => (Encoding::Additive, 128),
+        };
+        Stored { field: field.clone(), encoding, width, fresh: true }
+    }
+
+    pub fn limbs(&self) -> u32 {
+        self.width.div_ceil(32)
+    }
+
+    /// Lines per block of each piece.
+    pub fn pieces(&self) -> impl Iterator<Item = u32> + use<> {
+        let limb = Kind::of(self.width).min(Kind::W32).bits();
+        std::iter::repeat_n(limb, self.limbs() as usize)
+            .chain(self.field.is_nullable().then_some(1))
+    }
+
+    /// Lines per block: bits per row.
+    pub fn lines(&self) -> usize {
+        self.pieces().sum::<u32>() as usize
+    }
+}
+
+/// Rows are grouped in segments. A segment holds each piece of each column in turn.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Header {
+    pub role: Role,
+    pub identity: Identity,
+    pub rows: u64,
+    pub columns: Vec<Stored>,
+    /// Lines per block before each column, and at the end their total.
+    starts: Vec<usize>,
+}
+
+impl Header {
+    pub fn new(role: Role, identity: Identity, rows: u64, columns: Vec<Stored>) -> Header {
+        let mut starts = vec![0];
+        columns.iter().for_each(|column| starts.push(starts[starts.len() - 1] + column.lines()));
+        Header { role, identity, rows, columns, starts }
+    }
+
+    pub fn fields(&self) -> Vec<Field> {
+        self.columns.iter().map(|column| column.field.clone()).collect()
+    }
+
+    pub fn lines(&self) -> usize {
+        self.starts[self.columns.len()]
+    }
+
+    pub fn blocks(&self) -> u64 {
+        self.rows.div_ceil(BLOCK_ROWS as u64)
+    }
+
+    /// Blocks in every segment but the last: a power of two.
+    pub fn segment_blocks(&self) -> usize {
+        1 << (SEGMENT_BYTES / 64 / self.lines().max(1)).clamp(1, MAX_SEGMENT_BLOCKS).ilog2()
+    }
+
+    pub fn segments(&self) -> usize {
+        self.blocks().div_ceil(self.segment_blocks() as u64) as usize
+    }
+
+    pub fn blocks_in(&self, segment: usize) -> usize {
+        (self.blocks() - segment as u64 * self.segment_blocks() as u64)
+            .min(self.segment_blocks() as u64) as usize
+    }
+
+    pub fn rows_in(&self, segment: usize) -> Range<usize> {
+        let rows = self.segment_blocks() * BLOCK_ROWS;
+        segment * rows..((segment + 1) * rows).min(self.rows as usize)
+    }
+
+    /// Where a column lies in a segment of `blocks`.
+    pub fn column_lines(&self, column: usize, blocks: usize) -> Range<usize> {
+        self.starts[column] * blocks..self.starts[column + 1] * blocks
+    }
+
+    /// Where a piece starts in a segment of `blocks`.
+    pub fn piece_start(&self, column: usize, piece: u32, blocks: usize) -> usize {
+        let limb_lines = if self.columns[column].width == 1 { 1 } else { 32 };
+        (self.starts[column] + piece as usize * limb_lines) * blocks
+    }
+
+    /// Checks that `evh` and `kh` are the two halves of one encryption.
+    pub fn check_pair(evh: &Header, kh: &Header) -> Result<()> {
+        match (evh.role, kh.role) {
+            (Role::Evh, Role::Kh) => {}
+            (Role::Kh, Role::Evh) => {
+                refuse!("the halves are swapped: give the evh half first, then the kh half")
+            }
+            (role, _) => {
+                refuse!("both halves are {role} halves: give the evh half, then the kh half")
+            }
+        }
+        if evh.identity != kh.identity {
+            refuse!("the halves come from different encryptions: use two that were made together");
+        }
+        if (evh.rows, &evh.columns) != (kh.rows, &kh.columns) {
+            refuse!(
+                "the halves have the same identity but different rows or columns: one was altered, so make them again"
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,34 @@
+//! What a run cost.
+
+use std::time::Duration;
+
+/// What the latest run cost, counted on the link.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Rows of the input.
+    pub rows: u64,
+    /// Bytes of frames, headers included. On a [`Local`](crate::Local), from all three parties.
+    pub wire_bytes: u64,
+    /// Exchanges that had to follow one another.
+    pub rounds: u32,
+    /// Bytes from each role to each role.
+    pub(crate) sent_bytes: [[u64; 3]; 3],
+    /// Time that each role spent computing, if it was measured.
+    pub(crate) busy: [Duration; 3],
+}
+
+impl Stats {
+    /// The cost of this and `other` running side by side.
+    pub(crate) fn beside(mut self, other: &Stats) -> Stats {
+        self.rounds = self.rounds.max(other.rounds);
+        self.busy.iter_mut().zip(other.busy).for_each(|(total, more)| *total += more);
+        self.sent_bytes
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(other.sent_bytes.as_flattened())
+            .for_each(|(total, more)| *total += more);
+        self.wire_bytes = self.sent_bytes.as_flattened().iter().sum();
+        self
+    }
+}
