@@ -1,0 +1,133 @@
+//! Arguments that several commands share.
+
+use std::convert::Infallible;
+use std::ffi::OsString;
+
+use clap::{Args, Command};
+use jos::{Field, Job, Options, Type};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::error::{Error, Result, refuse};
+
+/// What to compute.
+#[derive(Args)]
+pub struct JobArguments {
+    /// `name = expression`, or a bare expression, with Python's operators
+    ///
+    /// Later expressions may use earlier names, and a name that starts with `_` is not output. Odd
+    /// column names go in backticks.
+    #[arg(value_name = "EXPR", required = true, value_parser = expression)]
+    pub expressions: Vec<String>,
+
+    /// Each function errs by at most 2^-BITS * max(1, |result|); up to 52 [default: 24]
+    #[arg(long, value_name = "BITS")]
+    precision: Option<u32>,
+}
+
+impl JobArguments {
+    pub fn columns_used(&self) -> Result<Vec<String>> {
+        Ok(Job::columns_used(&self.expressions)?)
+    }
+
+    pub fn compile(&self, schema: &[Field]) -> Result<Job> {
+        let options = match self.precision {
+            Some(bits) => Options::default().precision(bits),
+            None => Options::default(),
+        };
+        Ok(Job::compile(&self.expressions, schema, &options)?)
+    }
+}
+
+#[derive(Args)]
+pub struct TypeArguments {
+    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), bits(N) or text
+    #[arg(long = "type", value_name = "COL=TYPE", value_parser = declaration)]
+    types: Vec<(String, Type)>,
+}
+
+impl TypeArguments {
+    /// Each declared column, once.
+    pub fn declared(&self) -> Result<Vec<(String, Type)>> {
+        let mut declared: Vec<(String, Type)> = Vec::new();
+        for (name, ty) in &self.types {
+            match declared.iter().find(|(earlier, _)| earlier == name) {
+                None => declared.push((name.clone(), *ty)),
+                Some((_, earlier)) if earlier == ty => {}
+                Some((_, earlier)) => {
+                    refuse!("column `{name}` is declared as {earlier} and as {ty}: keep one --type")
+                }
+            }
+        }
+        Ok(declared)
+    }
+}
+
+#[derive(Args)]
+pub struct ThreadArguments {
+    /// Threads to use [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+impl ThreadArguments {
+    /// Builds the pool that the engine and the table code run on.
+    pub fn start_pool(&self) -> Result<()> {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.map_or(0, usize::from))
+            .build_global()
+            .map_err(|cause| Error::Run(format!("cannot start threads: {cause}; lower --threads")))
+    }
+}
+
+/// A column's name, with or without the backticks that an expression needs.
+pub fn column_name(text: &str) -> std::result::Result<String, Infallible> {
+    let text = text.trim();
+    let bare = text.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
+    Ok(bare.unwrap_or(text).nfc().collect())
+}
+
+fn declaration(text: &str) -> std::result::Result<(String, Type), String> {
+    let (name, ty) = text.rsplit_once('=').ok_or("write it as COL=TYPE, such as age=u8")?;
+    let Ok(name) = column_name(name);
+    Ok((name, ty.parse().map_err(|error: jos::Error| error.to_string())?))
+}
+
+/// Undoes [`shield_expressions`], and spells accents as the table reader does.
+fn expression(text: &str) -> std::result::Result<String, Infallible> {
+    Ok(text.strip_prefix(' ').filter(|rest| rest.starts_with('-')).unwrap_or(text).nfc().collect())
+}
+
+/// Puts a space before each expression that starts with `-`, so that clap takes it for a value.
+/// Clap's `allow_hyphen_values` would also swallow every flag after the first expression.
+pub fn shield_expressions(cli: &Command, mut words: Vec<OsString>) -> Vec<OsString> {
+    let Some(command) = words.get(1).and_then(|name| cli.find_subcommand(name)) else {
+        return words;
+    };
+    if !command.get_positionals().any(|argument| argument.get_id() == "expressions") {
+        return words;
+    }
+    let takes_value = |word: &str| {
+        command.get_arguments().filter(|flag| flag.get_action().takes_values()).any(|flag| {
+            flag.get_long().is_some_and(|long| word == format!("--{long}"))
+                || flag.get_short().is_some_and(|short| word == format!("-{short}"))
+        })
+    };
+    let mut rest = words.iter_mut().skip(2);
+    while let Some(word) = rest.next() {
+        let Some(text) = word.to_str() else { continue };
+        // `-oout.csv` names the output, while `-offset` negates a column.
+        let is_output = text.strip_prefix("-o").is_some_and(|path| {
+            path.starts_with(['=', '/', '.']) || path.ends_with(".csv") || path.ends_with(".tsv")
+        });
+        if text == "--" {
+            break;
+        } else if takes_value(text) {
+            rest.next();
+        } else if text.starts_with('-')
+            && !(text.starts_with("--") || matches!(text, "-" | "-h") || is_output)
+        {
+            *word = format!(" {text}").into();
+        }
+    }
+    words
+}

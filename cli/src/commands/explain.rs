@@ -1,0 +1,90 @@
+//! `jos explain`: the cost and the error bounds of a job, without running it.
+
+use std::io::{self, Write};
+
+use clap::Args;
+use jos::{Field, Job};
+use serde_json::json;
+
+use crate::arguments::{JobArguments, TypeArguments};
+use crate::error::{Error, Result, refuse};
+use crate::{table, terminal};
+
+/// Show a job's rounds, traffic, result types and error bounds, without running it
+///
+/// Every column that the expressions use needs a --type. `jos eval --stats` prints the types that
+/// it infers for a table. The cost is that of columns without empty cells.
+#[derive(Args)]
+#[command(after_help = "Example:\n  jos explain 'y = sin(x)' --type 'x=dec(9,6)'")]
+pub struct Explain {
+    #[command(flatten)]
+    job: JobArguments,
+
+    #[command(flatten)]
+    types: TypeArguments,
+
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Explain {
+    pub fn run(self) -> Result<()> {
+        let (names, types): (Vec<_>, Vec<_>) = self.types.declared()?.into_iter().unzip();
+        let mut schema = Vec::new();
+        for name in self.job.columns_used()? {
+            let [index] = table::names::matches(&names, &name)[..] else {
+                let hint = table::names::nearest(&names, &name)
+                    .map(|nearest| format!(" (the nearest declared name is `{nearest}`)"));
+                refuse!(
+                    "column `{name}` has no type{}: add --type '{name}=TYPE'",
+                    hint.unwrap_or_default()
+                );
+            };
+            schema.push(Field::new(name, types[index]));
+        }
+        let job = self.job.compile(&schema)?;
+        terminal::warn(job.warnings());
+        let report = if self.json { as_json(&job) } else { as_text(&job) };
+        writeln!(io::stdout(), "{report}").map_err(|cause| Error::writing("the report", cause))
+    }
+}
+
+fn as_json(job: &Job) -> String {
+    let output = |field: &Field| {
+        json!({
+            "name": field.name(),
+            "type": field.ty().to_string(),
+            "max_error": field.max_error(),
+            "nullable": field.is_nullable(),
+        })
+    };
+    let outputs: Vec<_> = job.outputs().iter().map(output).collect();
+    let cost = job.cost();
+    let wire_bits = match cost.wire_bits.fract() == 0.0 {
+        true => json!(cost.wire_bits as u64),
+        false => json!(cost.wire_bits),
+    };
+    format!("{:#}", json!({ "rounds": cost.rounds, "wire_bits": wire_bits, "outputs": outputs }))
+}
+
+fn as_text(job: &Job) -> String {
+    let width = job.outputs().iter().map(|field| field.name().chars().count()).max().unwrap_or(0);
+    let cost = job.cost();
+    let mut report = format!(
+        "rounds:  {}\ntraffic: {} bits a row, all parties together\noutputs:",
+        cost.rounds,
+        (cost.wire_bits * 100.0).round() / 100.0
+    );
+    for field in job.outputs() {
+        let accuracy = match field.max_error() {
+            0.0 => "exact".into(),
+            // The margin keeps the bound true after rounding to three digits.
+            error => format!("error at most {:.2e}", error * 1.005),
+        };
+        let empty = if field.is_nullable() { ", may be empty" } else { "" };
+        let (name, ty) = (field.name(), field.ty().to_string());
+        report += &format!("\n  {name:width$}  {ty:11} {accuracy}{empty}");
+    }
+    report
+}

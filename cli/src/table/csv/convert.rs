@@ -1,0 +1,135 @@
+//! The second pass: cells to values. The first pass has checked them, so `None` from here means
+//! that the file has changed.
+
+use std::borrow::Cow;
+
+use jos::{Column, Field, Type, Values};
+use unicode_normalization::UnicodeNormalization;
+
+use super::infer::Decision;
+use super::split::Cells;
+use super::{CsvOptions, cell, short};
+use crate::table::Strings;
+use crate::table::number::{Grid, Mark, Number};
+
+/// Some rows of a column.
+pub struct Part {
+    values: Values<'static>,
+    present: Vec<bool>,
+}
+
+impl Part {
+    pub fn read(cells: Cells, decision: &Decision, options: &CsvOptions) -> Option<Part> {
+        let mut reader = Reader { cells, options, present: vec![true; cells.spans.len()] };
+        let values = match decision.field.ty() {
+            Type::Bool => reader.booleans()?.into(),
+            Type::Bits(bits) => reader.codes(bits)?.into(),
+            Type::Text => reader.hashes()?,
+            ty => match Grid::of(ty)? {
+                grid if grid.greatest <= i32::MAX.into() => {
+                    reader.numbers(grid, decision.mark, |count| count as i32)?.into()
+                }
+                grid if grid.greatest <= i64::MAX.into() => {
+                    reader.numbers(grid, decision.mark, |count| count as i64)?.into()
+                }
+                grid => reader.numbers(grid, decision.mark, |count| count)?.into(),
+            },
+        };
+        let present = reader.present;
+        (decision.field.is_nullable() || !present.contains(&false))
+            .then_some(Part { values, present })
+    }
+
+    /// Joins parts that were read for `field`.
+    pub fn join(parts: &[&Part], field: &Field) -> Column<'static> {
+        macro_rules! joined {
+            ($($variant:ident)*) => {
+                match parts[0].values {
+                    $(Values::$variant(_) => {
+                        let slices = parts.iter().map(|part| match &part.values {
+                            Values::$variant(cells) => &cells[..],
+                            _ => unreachable!("the field decides the variant"),
+                        });
+                        Values::from(slices.collect::<Vec<_>>().concat())
+                    })*
+                    _ => unreachable!("`read` makes no other variant"),
+                }
+            };
+        }
+        let column = Column::new(field.clone(), joined!(Bool I32 I64 I128 U8 U128));
+        if !field.is_nullable() {
+            return column;
+        }
+        column.with_present(parts.iter().map(|part| &part.present[..]).collect::<Vec<_>>().concat())
+    }
+}
+
+pub fn strings(cells: Cells) -> Option<Strings> {
+    let mut strings = Strings::default();
+    for text in cells.iter() {
+        strings.push(str::from_utf8(text).ok()?);
+    }
+    Some(strings)
+}
+
+struct Reader<'a> {
+    cells: Cells<'a>,
+    options: &'a CsvOptions,
+    present: Vec<bool>,
+}
+
+impl<'a> Reader<'a> {
+    /// The cell's text, unless it stands for no value.
+    fn filled(&mut self, row: usize) -> Option<&'a [u8]> {
+        let text = self.cells.get(row);
+        self.present[row] = !self.options.is_empty(text) && !cell::is_null_word(text);
+        self.present[row].then_some(text)
+    }
+
+    fn booleans(&mut self) -> Option<Vec<bool>> {
+        (0..self.present.len())
+            .map(|row| self.filled(row).map_or(Some(false), cell::boolean))
+            .collect()
+    }
+
+    fn codes(&mut self, bits: u32) -> Option<Vec<u8>> {
+        let width = bits.div_ceil(8) as usize;
+        let mut bytes = vec![0; width * self.present.len()];
+        for (row, code) in bytes.chunks_exact_mut(width).enumerate() {
+            if let Some(text) = self.filled(row) {
+                cell::pack(cell::code(text, bits)?, code);
+            }
+        }
+        Some(bytes)
+    }
+
+    fn hashes(&mut self) -> Option<Values<'static>> {
+        let mut texts: Vec<Cow<str>> = Vec::with_capacity(self.present.len());
+        for (text, present) in self.cells.iter().zip(&mut self.present) {
+            *present = !self.options.is_empty(text);
+            let text = str::from_utf8(text).ok()?;
+            // An accent may be one character or two, and both must hash alike.
+            let is_composed = text.is_ascii() || unicode_normalization::is_nfc(text);
+            texts.push(if is_composed { text.into() } else { text.nfc().collect() });
+        }
+        Some(Column::text("", texts).into_values())
+    }
+
+    fn numbers<T>(&mut self, grid: Grid, mark: Mark, narrow: impl Fn(i128) -> T) -> Option<Vec<T>> {
+        let mut counts = Vec::with_capacity(self.present.len());
+        let (Cells { text, spans }, is_plain) = (self.cells, self.options.na.is_empty());
+        for (row, &span) in spans.iter().enumerate() {
+            let count = if is_plain && let Some(value) = short::integer(text, span) {
+                grid.of_integer(value)?
+            } else if is_plain && let Some(number) = short::decimal(text, span, mark) {
+                grid.nearest(number)?
+            } else if let Some(text) = self.filled(row) {
+                grid.nearest(Number::parse(text, mark)?)?
+            } else {
+                0
+            };
+            counts.push(narrow(count));
+        }
+        Some(counts)
+    }
+}

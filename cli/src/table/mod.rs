@@ -1,0 +1,94 @@
+//! Tables in and out. Commands see only what this file declares, whatever the format.
+
+mod csv;
+pub mod names;
+mod number;
+mod output;
+mod source;
+mod writer;
+
+use std::path::Path;
+
+use jos::{Column, Field, Type};
+
+pub use self::csv::CsvOptions;
+use crate::error::Result;
+use source::Source;
+pub use writer::Writer;
+
+/// What a command wants from a table.
+pub struct Request {
+    /// Columns to read as typed values.
+    pub columns: Vec<String>,
+    /// Columns to copy as they are written.
+    pub keep: Vec<String>,
+    /// Declared types. The other columns get inferred ones.
+    pub types: Vec<(String, Type)>,
+}
+
+/// A table that has been checked from end to end, and is ready to give its rows.
+pub trait Table {
+    /// One field for each of [`Request::columns`], spelled as requested.
+    fn fields(&self) -> &[Field];
+
+    fn rows(&self) -> u64;
+
+    /// What was assumed, rounded or left out.
+    fn warnings(&self) -> &[String];
+
+    /// How the types came about, for when a job does not accept them.
+    fn notes(&self) -> &[String];
+
+    /// The next rows: at least one and at most `max_rows`, or `None` after the last.
+    fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch>>;
+}
+
+/// Opens a file, or standard input for `-`.
+pub fn open(path: &Path, request: &Request, options: &CsvOptions) -> Result<Box<dyn Table>> {
+    Ok(Box::new(csv::CsvTable::open(Source::open(path)?, request, options)?))
+}
+
+/// Consecutive rows of a table.
+pub struct Batch {
+    pub columns: Vec<Column<'static>>,
+    /// One entry for each of [`Request::keep`].
+    pub kept: Vec<Strings>,
+}
+
+/// A batch size that gives every thread work and keeps memory small, however wide the rows are.
+pub fn batch_rows<'a>(fields: impl IntoIterator<Item = &'a Field>) -> usize {
+    const BATCH_BYTES: usize = 12 << 20;
+    let bytes = |field: &Field| match field.ty() {
+        Type::Bits(bits) => (bits as usize / 8).max(16),
+        _ => 16,
+    };
+    (BATCH_BYTES / fields.into_iter().map(bytes).sum::<usize>().max(1)).clamp(512, 1 << 18)
+}
+
+/// A column of strings in one buffer.
+#[derive(Default)]
+pub struct Strings {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Strings {
+    pub fn push(&mut self, cell: &str) {
+        self.text.push_str(cell);
+        self.ends.push(self.text.len());
+    }
+
+    pub fn append(&mut self, later: &Strings) {
+        self.ends.extend(later.ends.iter().map(|end| self.text.len() + end));
+        self.text.push_str(&later.text);
+    }
+
+    pub fn get(&self, row: usize) -> &str {
+        &self.text[row.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[row]]
+    }
+}
+
+/// The lower-case extension of a path, or nothing.
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}

@@ -1,0 +1,92 @@
+//! Results as CSV or TSV.
+
+use std::fmt::Write;
+use std::ops::Range;
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::number::{Mark, Number};
+use super::output::Output;
+use super::{Batch, extension};
+use crate::error::{Result, refuse};
+
+const PIECES_PER_BATCH: usize = 64;
+const IN_MEMORY: &str = "rows of equal length can be written to memory";
+
+pub struct Writer {
+    output: Output,
+    delimiter: u8,
+}
+
+impl Writer {
+    /// Writes to standard output, or to `path` in the format of its extension. It may not be one
+    /// of `inputs`.
+    pub fn create(path: Option<&Path>, inputs: &[&Path]) -> Result<Writer> {
+        let delimiter = match path.map(extension).unwrap_or_default().as_str() {
+            "tsv" | "tab" => b'\t',
+            other @ ("parquet" | "arrow" | "feather" | "ipc" | "xlsx" | "xls" | "ods" | "json"
+            | "jsonl" | "gz" | "zst" | "zip" | "evh" | "kh") => {
+                refuse!("cannot write .{other} files: give -o a .csv or .tsv file")
+            }
+            _ => b',',
+        };
+        Ok(Writer { output: Output::create(path, inputs)?, delimiter })
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.output.is_terminal()
+    }
+
+    pub fn header(&mut self, names: &[&str]) -> Result<()> {
+        let mut line = self.formatter();
+        names.iter().for_each(|name| write_text(&mut line, name));
+        line.write_record(None::<&[u8]>).expect(IN_MEMORY);
+        self.output.write(&line.into_inner().expect(IN_MEMORY))
+    }
+
+    /// Writes the kept columns and then the typed ones.
+    pub fn write(&mut self, batch: &Batch) -> Result<()> {
+        let rows = batch.columns.first().map_or(0, |column| column.rows());
+        let step = rows.div_ceil(PIECES_PER_BATCH).max(256);
+        let pieces: Vec<Vec<u8>> = (0..rows)
+            .into_par_iter()
+            .step_by(step)
+            .map(|first| self.format(batch, first..rows.min(first + step)))
+            .collect();
+        pieces.iter().try_for_each(|piece| self.output.write(piece))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.output.finish()
+    }
+
+    fn formatter(&self) -> csv::Writer<Vec<u8>> {
+        csv::WriterBuilder::new().delimiter(self.delimiter).from_writer(Vec::new())
+    }
+
+    fn format(&self, batch: &Batch, rows: Range<usize>) -> Vec<u8> {
+        let (mut lines, mut cell) = (self.formatter(), String::new());
+        for row in rows {
+            batch.kept.iter().for_each(|kept| write_text(&mut lines, kept.get(row)));
+            for column in &batch.columns {
+                cell.clear();
+                write!(cell, "{}", column.cell(row)).expect(IN_MEMORY);
+                lines.write_field(&cell).expect(IN_MEMORY);
+            }
+            lines.write_record(None::<&[u8]>).expect(IN_MEMORY);
+        }
+        lines.into_inner().expect(IN_MEMORY)
+    }
+}
+
+/// Puts an apostrophe before text that a spreadsheet would run as a formula.
+fn write_text(lines: &mut csv::Writer<Vec<u8>>, text: &str) {
+    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@'])
+        && Mark::BOTH.iter().all(|&mark| Number::parse(text.as_bytes(), mark).is_none());
+    match is_formula {
+        true => lines.write_field(format!("'{text}")),
+        false => lines.write_field(text),
+    }
+    .expect(IN_MEMORY)
+}
