@@ -53,7 +53,9 @@ fn a_code_page_is_guessed_aloud_or_named() {
 
 #[test]
 fn what_is_skipped_or_suspect_gets_a_warning() {
-    for title in ["Prices\n\n", "Prices,,\n", "Exported,today\nBy,me\n", "price\n"] {
+    for title in
+        ["Prices\n\n", "Prices,,\n", "Exported,today\nBy,me\n", "price\n", "# By a, b, c\n"]
+    {
         let (table, lines) = (format!("{title}{CLEAN}"), title.lines().count().to_string());
         assert_eq!(eval(&table, &JOB).saying(&[&format!("--skip {lines}")]), RESULTS);
         assert_eq!(eval(&table, &[&JOB[..], &["--skip", &lines]].concat()).quiet(), RESULTS);

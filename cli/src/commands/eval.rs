@@ -105,9 +105,12 @@ impl Eval {
     /// A refusal may stem from a type that the user never chose, so it says what was inferred.
     fn compile(&self, table: &dyn Table) -> Result<Job> {
         self.job.compile(table.fields()).map_err(|error| match error {
-            Error::Input(message) => Error::Input(
-                table.notes().iter().fold(message, |message, note| message + "\nnote: " + note),
-            ),
+            Error::Input(message) => {
+                let notes = (table.fields().iter().enumerate())
+                    .filter(|(_, field)| mentions(&message, field.name()))
+                    .filter_map(|(index, _)| table.note(index));
+                Error::Input(notes.fold(message.clone(), |text, note| text + "\nnote: " + note))
+            }
             other => other,
         })
     }
@@ -124,6 +127,16 @@ impl Eval {
         }
         Ok(names)
     }
+}
+
+/// Whether `name` is a whole word of the expressions that `message` quotes.
+fn mentions(message: &str, name: &str) -> bool {
+    let is_letter = |character: char| character.is_alphanumeric() || character == '_';
+    let quoted =
+        message.find('`').zip(message.rfind('`')).map_or("", |(from, to)| &message[from..to]);
+    quoted.match_indices(name).any(|(at, _)| {
+        !quoted[..at].ends_with(is_letter) && !quoted[at + name.len()..].starts_with(is_letter)
+    })
 }
 
 impl Totals {

@@ -36,8 +36,8 @@ pub trait Table {
     /// What was assumed, rounded or left out.
     fn warnings(&self) -> &[String];
 
-    /// How the types came about, for when a job does not accept them.
-    fn notes(&self) -> &[String];
+    /// How the type of `fields()[index]` came about, if the user did not choose it.
+    fn note(&self, index: usize) -> Option<&str>;
 
     /// The next rows: at least one and at most `max_rows`, or `None` after the last.
     fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch>>;

@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::ops::Range;
 use std::path::Path;
 
+use jos::Values;
 use rayon::prelude::*;
 
 use super::number::{Mark, Number};
@@ -70,6 +71,11 @@ impl Writer {
         for row in rows {
             batch.kept.iter().for_each(|kept| write_text(&mut lines, kept.get(row)));
             for column in &batch.columns {
+                // The commonest result, without the cost of `fmt`.
+                if let (Values::Bool(flags), None) = (column.values(), column.present()) {
+                    lines.write_field(if flags[row] { "true" } else { "false" }).expect(IN_MEMORY);
+                    continue;
+                }
                 cell.clear();
                 write!(cell, "{}", column.cell(row)).expect(IN_MEMORY);
                 lines.write_field(&cell).expect(IN_MEMORY);

@@ -209,10 +209,13 @@ impl Candidate {
         });
         let is_content = |record: &Record| record.filled() > 0 || record.cells.len() > MAX_COLUMNS;
         let first = records.iter().position(is_content)?;
-        // Titles fill fewer cells than a header does, or have a blank line below them.
+        // Titles are comments, fill fewer cells than a header does, or have a blank line below them.
         let could_be_header = |&at: &usize| {
-            let mut titles = records[..at].iter().rev().map(Record::filled).take_while(|&n| n > 0);
-            records[at].filled() > 0 && titles.all(|filled| filled < records[at].filled())
+            let mut titles = records[..at].iter().rev().take_while(|title| title.filled() > 0);
+            records[at].filled() > 0
+                && titles.all(|title| {
+                    title.cells[0].starts_with('#') || title.filled() < records[at].filled()
+                })
         };
         let widest = records.iter().map(Record::filled).max().unwrap_or(0);
         let header = (first..records.len().min(if at_top { first + 1 } else { HEADER_LINES }))

@@ -54,7 +54,6 @@ pub struct CsvTable {
     decisions: Vec<Decision>,
     fields: Vec<Field>,
     warnings: Vec<String>,
-    notes: Vec<String>,
     next_row: u64,
 }
 
@@ -114,8 +113,7 @@ impl CsvTable {
         }
         warnings.extend(file.totals_row()?);
         warnings.extend(decisions.iter().filter_map(|decision| decision.warning.clone()));
-        let notes = decisions.iter().filter_map(|decision| decision.note.clone()).collect();
-        Ok(CsvTable { file, positions, decisions, fields, warnings, notes, next_row: 0 })
+        Ok(CsvTable { file, positions, decisions, fields, warnings, next_row: 0 })
     }
 
     /// Reads the rows of a block that are among `wanted`.
@@ -149,8 +147,8 @@ impl Table for CsvTable {
         &self.warnings
     }
 
-    fn notes(&self) -> &[String] {
-        &self.notes
+    fn note(&self, index: usize) -> Option<&str> {
+        self.decisions[index].note.as_deref()
     }
 
     fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch>> {
