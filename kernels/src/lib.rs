@@ -24,4 +24,4 @@ pub use layout::{BLOCK_ROWS, Buffer, Kind, Line, plane_bit, set_plane_bit};
 pub use memory::{Memory, Place};
 pub use op::{Op, Term};
 pub use popcount::carry_save;
-pub use sincos::SinCos;
+pub use sincos::{SinCos, Wave};

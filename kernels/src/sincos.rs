@@ -16,10 +16,27 @@ const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 const QUARTER_PI_Q64: u64 = 0xC90F_DAA2_2168_C235;
 const SIGN: u64 = 1 << 63;
 
+/// Which two columns to make of a phase.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Wave {
+    /// The sine and the cosine.
+    SinCos,
+    /// The tangent, and 1. Both are 0 where the tangent is beyond [`Wave::MAX_TANGENT`].
+    Tangent,
+}
+
+impl Wave {
+    /// The largest tangent that is kept, in magnitude.
+    pub const MAX_TANGENT: u32 = 16;
+    /// The most fraction bits that tangents can have.
+    pub const MAX_TANGENT_BITS: u32 = 41;
+}
+
 /// Taylor series for an eighth of a turn, as long as the precision needs.
 /// Results are signed 64-bit numbers, within one unit of `2^fraction_bits` times the true value.
 #[derive(Clone, Debug)]
 pub struct SinCos {
+    wave: Wave,
     fraction_bits: u32,
     /// Sine and cosine coefficients, highest power first: `f64` bits, or fractions of `2^64`.
     series: Vec<[u64; 2]>,
@@ -30,12 +47,17 @@ impl SinCos {
     pub const MAX_BITS: u32 = 60;
 
     /// Series for results with `fraction_bits` bits after the point.
-    pub fn new(fraction_bits: u32) -> SinCos {
-        assert!(fraction_bits <= SinCos::MAX_BITS);
+    pub fn new(wave: Wave, fraction_bits: u32) -> SinCos {
+        assert!(
+            fraction_bits
+                <= if wave == Wave::Tangent { Wave::MAX_TANGENT_BITS } else { SinCos::MAX_BITS }
+        );
         let mut series = Vec::new();
         if fraction_bits <= FLOAT_BITS {
             // In quarter turns, so the argument is at most 1/2.
-            let (mut cos, mut n, mut reach) = ((1u64 << fraction_bits) as f64, 0.0, 1.0);
+            let one =
+                1u64 << if wave == Wave::Tangent { f64::MANTISSA_DIGITS } else { fraction_bits };
+            let (mut cos, mut n, mut reach) = (one as f64, 0.0, 1.0);
             while series.is_empty() || cos.abs() * reach > 0.25 {
                 let sin = cos * FRAC_PI_2 / (n + 1.0);
                 series.push([sin.to_bits(), cos.to_bits()]);
@@ -47,12 +69,13 @@ impl SinCos {
                 .extend((1..10).map(|k| [inverse_factorial(2 * k + 1), inverse_factorial(2 * k)]));
         }
         series.reverse();
-        SinCos { fraction_bits, series }
+        SinCos { wave, fraction_bits, series }
     }
 
     #[inline(always)]
     pub(crate) fn run<V: Lanes>(&self, phases: Source, out: Target) {
         match (self.fraction_bits <= FLOAT_BITS, V::REGISTERS) {
+            _ if self.wave == Wave::Tangent => self.tangents::<V>(phases, out),
             (true, 32..) => self.tiles::<V, 4, true>(phases, out),
             (true, _) => self.tiles::<V, 1, true>(phases, out),
             (false, _) => self.tiles::<V, 1, false>(phases, out),
@@ -85,6 +108,25 @@ impl SinCos {
                     out.store(k * lines + line + i, value);
                 }
             }
+        }
+    }
+
+    #[inline(always)]
+    fn tangents<V: Lanes>(&self, phases: Source, out: Target) {
+        let (lines, rounder) = (out.len() / 2, V::splat64(ROUNDER.to_bits()));
+        let one = (1u64 << self.fraction_bits) as f64;
+        let limit = V::splat64((one * f64::from(Wave::MAX_TANGENT)).to_bits());
+        for line in 0..lines {
+            let phase = phases.load::<V>(line).add64(V::splat64(1 << 61));
+            let ([[sin, cos]], odd_quarter) =
+                (self.in_floats([phase]), phase.shl64(1).spread_sign());
+            let ratio = odd_quarter
+                .select(cos.xor(V::splat64(SIGN)), sin)
+                .div_f64(odd_quarter.select(sin, cos));
+            let tangent = ratio.mul_f64(V::splat64(one.to_bits()));
+            let usable = tangent.and(V::splat64(!SIGN)).below64(limit);
+            out.store(line, tangent.and(usable).add_f64(rounder).sub64(rounder));
+            out.store(lines + line, usable.shr64(63));
         }
     }
 

@@ -151,7 +151,11 @@ fn sine_and_cosine_are_within_one_unit_and_equal_on_all_back_ends() {
     }
     let packed = pack(Kind::W64, &phases);
     for bits in 1..=SinCos::MAX_BITS {
-        let op = Op::SinCos { series: SinCos::new(bits).into(), phase: input(0), out: OUT };
+        let op = Op::SinCos {
+            series: SinCos::new(Wave::SinCos, bits).into(),
+            phase: input(0),
+            out: OUT,
+        };
         let out = run(Simd::available()[0], &op, 8, [&packed, &[]], 2 * packed.len());
         check(&op, 8, [&packed, &[]], &out);
         for (column, ahead) in out.chunks(packed.len()).zip([0, 1 << 62]) {
@@ -162,6 +166,28 @@ fn sine_and_cosine_are_within_one_unit_and_equal_on_all_back_ends() {
                 assert!(error.abs() <= 1 << (100 - bits), "{bits} bits, phase {phase:#x}");
             }
         }
+    }
+}
+
+#[test]
+fn tangents_are_within_one_unit_or_marked_unusable() {
+    let (phases, bits) = (values(Kind::W64, 16, 9), Wave::MAX_TANGENT_BITS);
+    let packed = pack(Kind::W64, &phases);
+    let op =
+        Op::SinCos { series: SinCos::new(Wave::Tangent, bits).into(), phase: input(0), out: OUT };
+    let out = run(Simd::available()[0], &op, 16, [&packed, &[]], 2 * packed.len());
+    check(&op, 16, [&packed, &[]], &out);
+    let (tangents, usable) = bytemuck::cast_slice::<_, i64>(&out).split_at(phases.len());
+    for (row, &phase) in phases.iter().enumerate() {
+        let [sin, cos] =
+            [0, 1 << 62].map(|ahead| reference_sine((phase as u64).wrapping_add(ahead)) as f64);
+        let (at, is_usable) =
+            (half_index(Kind::W64, row, 0), (sin / cos).abs() < Wave::MAX_TANGENT.into());
+        let expected = if is_usable { sin / cos * (1u64 << bits) as f64 } else { 0.0 };
+        assert!(
+            usable[at] == is_usable.into() && (tangents[at] as f64 - expected).abs() <= 1.0,
+            "phase {phase:#x}"
+        );
     }
 }
 

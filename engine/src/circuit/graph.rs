@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU32;
 
-use jos_kernels::Kind;
+use jos_kernels::{Kind, Wave};
 use rustc_hash::FxHashMap;
 
 use super::Port;
@@ -46,6 +46,7 @@ pub(super) enum Def {
     FromPlanes(Vec<Option<Wire>>),
     SinCos {
         phase: Wire,
+        wave: Wave,
         fraction_bits: u32,
     },
     /// One of the columns that `ToPlanes` or `SinCos` make.

@@ -1,6 +1,6 @@
 //! Local changes of a wire's kind: fields, limbs, planes and phases.
 
-use jos_kernels::Kind;
+use jos_kernels::{Kind, Wave};
 
 use super::graph::Def;
 use super::{Graph, Wire};
@@ -86,10 +86,10 @@ impl Graph {
         }
     }
 
-    /// Sine and cosine of a 64-bit phase, with `fraction_bits` bits after the point.
-    pub fn sin_cos(&mut self, phase: Wire, fraction_bits: u32, kind: Kind) -> [Wire; 2] {
+    /// The two columns of a `wave` at a 64-bit phase, with `fraction_bits` bits after the point.
+    pub fn wave(&mut self, phase: Wire, wave: Wave, fraction_bits: u32, kind: Kind) -> [Wire; 2] {
         assert_eq!(self.kind(phase), Kind::W64);
-        let of = self.local(Kind::W128, Def::SinCos { phase, fraction_bits });
+        let of = self.local(Kind::W128, Def::SinCos { phase, wave, fraction_bits });
         [0, 64].map(|offset| {
             let value = self.local(Kind::W64, Def::Part { of, offset });
             self.resize_signed(value, kind)

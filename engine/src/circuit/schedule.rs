@@ -300,9 +300,11 @@ impl<'a> Scheduler<'a> {
                 planes: planes.iter().map(|plane| plane.map(place)).collect(),
                 out,
             },
-            Def::SinCos { phase, fraction_bits } => {
-                Op::SinCos { series: SinCos::new(fraction_bits).into(), phase: place(phase), out }
-            }
+            Def::SinCos { phase, wave, fraction_bits } => Op::SinCos {
+                series: SinCos::new(wave, fraction_bits).into(),
+                phase: place(phase),
+                out,
+            },
             Def::Part { .. } | Def::Sent { .. } => {
                 unreachable!("parts lie in their homes, and sends became sums")
             }

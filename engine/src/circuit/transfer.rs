@@ -42,6 +42,17 @@ impl Graph {
         halves
     }
 
+    /// As [`Graph::transfer`] from the KH to the EVH, under a pad of only `pad_bits` bits. It is for a key
+    /// that encrypts a value far shorter than the pad: the EVH learns that value plus the pad.
+    pub fn transfer_key(&mut self, minus_key: Wire, width: u32, pad_bits: u32) -> [Wire; 2] {
+        let random = self.random(self.kind(minus_key), Role::Evh);
+        let pad = self.field(random, 0, pad_bits, self.kind(minus_key));
+        let padded = self.add(minus_key, pad);
+        // The key's bits above the ring mean nothing, and have no pad.
+        let padded = self.field(padded, 0, width, self.kind(padded));
+        [self.send_packed(padded, width, Role::Kh, Role::Evh), self.negate(pad)]
+    }
+
     fn send_packed(&mut self, padded: Wire, width: u32, from: Role, to: Role) -> Wire {
         let kind = self.kind(padded);
         if kind == Kind::Plane || kind.bits() - width < 32 - PACKED_BITS {

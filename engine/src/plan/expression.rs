@@ -69,7 +69,12 @@ impl Planner {
     }
 
     /// Checks the `value` that the expression `text` got from its `operands`.
-    fn settled(&mut self, value: Result<Value>, operands: &[Value], text: &str) -> Result<Value> {
+    pub(super) fn settled(
+        &mut self,
+        value: Result<Value>,
+        operands: &[Value],
+        text: &str,
+    ) -> Result<Value> {
         let mut value = value.map_err(|error| Error::input(format!("`{text}` {error}")))?;
         let is_unbounded =
             |value: &Value| matches!(&value.data, Data::Number(x) if x.error.worst.is_infinite());

@@ -104,6 +104,11 @@ impl Planner {
         wide
     }
 
+    /// The integer in `range` that `x` holds.
+    pub(super) fn residue(&mut self, x: Secret, range: [BigInt; 2]) -> Int {
+        self.stored(range, x.width, move |planner, width| planner.cx.narrow(x, width))
+    }
+
     pub(super) fn constant(&mut self, value: impl Into<BigInt>) -> Int {
         let value = value.into();
         self.lazy([value.clone(), value], |_, _| unreachable!("constants get their own recipe"))

@@ -4,6 +4,7 @@
 //! rings, conversions and truncations, and refuses what cannot fit.
 
 mod bitwise;
+mod catalog;
 mod compare;
 mod divide;
 mod error_bound;
@@ -15,6 +16,7 @@ mod integer;
 mod number;
 mod operators;
 mod outputs;
+mod paper;
 mod polynomial;
 mod real;
 mod shift;

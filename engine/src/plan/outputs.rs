@@ -30,6 +30,7 @@ impl Planner {
         results: &mut [Vec<Wire>; 3],
     ) -> Result<Stored> {
         let keep = value.present.filter(|_| !value.zeroed);
+        let ring = matches!(value.data, Data::Unreduced { .. }).then_some(128);
         let (ty, error, (encoding, mut pieces)) = match value.data {
             Data::Bool(truth) => (
                 Type::Bool,
@@ -43,6 +44,9 @@ impl Planner {
             ),
             Data::Text(hash) => {
                 (Type::Text, ErrorBound::default(), self.release_integer(hash, 128, keep))
+            }
+            Data::Unreduced { sides, bits } => {
+                (Type::Unsigned(bits), ErrorBound::default(), self.limbs(sides, 128))
             }
             Data::Number(number) => {
                 let (ty, int, error) =
@@ -66,7 +70,7 @@ impl Planner {
             let terms = [error.absolute, error.relative, error.quadratic].map(|term| term * room);
             field.bound = Bound { worst: error.worst * room, terms, asked: self.tolerance() };
         }
-        Ok(Stored { field, encoding, width: ty.bits(), fresh: false })
+        Ok(Stored { field, encoding, width: ring.unwrap_or(ty.bits()), fresh: false })
     }
 
     fn release_bits(&mut self, bits: &[Secret], keep: Presence) -> (Encoding, Vec<[Wire; 2]>) {
@@ -94,7 +98,12 @@ impl Planner {
         }
         let x = self.ring(x, width);
         let x = keep.map_or(x, |keep| self.cx.gate(keep, x));
-        let (sides, kind) = (self.cx.release(x), Kind::of(width).min(Kind::W32));
+        let sides = self.cx.release(x);
+        self.limbs(sides, width)
+    }
+
+    fn limbs(&mut self, sides: [Wire; 2], width: u32) -> (Encoding, Vec<[Wire; 2]>) {
+        let kind = Kind::of(width).min(Kind::W32);
         // Bits above the width are cut off: their difference could tell more than the result does.
         let limb = |shift| sides.map(|side| self.cx.graph.field(side, shift, width - shift, kind));
         (Encoding::Additive, (0..width).step_by(32).map(limb).collect())

@@ -9,6 +9,7 @@ use super::error_bound::ErrorBound;
 use super::integer::Int;
 use super::number::Number;
 use crate::Result;
+use crate::circuit::Wire;
 use crate::error::refuse;
 use crate::protocol::Secret;
 
@@ -20,6 +21,11 @@ pub(super) enum Data {
     Code(Vec<Secret>),
     /// A 128-bit hash.
     Text(Int),
+    /// `E` and `K` of an unsigned number, with no modulus and ready to leave. Only a job's result is.
+    Unreduced {
+        sides: [Wire; 2],
+        bits: u32,
+    },
 }
 
 /// Whether a row has a value. `None` if every row has.
@@ -58,7 +64,7 @@ impl Data {
 
     pub fn describe(&self) -> String {
         match self {
-            Data::Number(_) => "a number".to_owned(),
+            Data::Number(_) | Data::Unreduced { .. } => "a number".to_owned(),
             Data::Bool(_) => "a boolean".to_owned(),
             Data::Code(bits) => format!("a code of {} bits", bits.len()),
             Data::Text(_) => "text".to_owned(),
@@ -91,6 +97,7 @@ impl Planner {
                 error: ErrorBound::absolute(doubtful.into()),
                 ..Number::whole(self.with_bit(bit))
             }),
+            Data::Unreduced { .. } => unreachable!("no expression makes one"),
             Data::Code(_) => refuse!(
                 "needs a number, not {}. Codes take ==, !=, bit operations, popcount and hamming; \
                  if the column holds numbers, declare its type",

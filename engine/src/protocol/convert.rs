@@ -3,7 +3,13 @@
 use jos_kernels::Kind;
 
 use super::{Context, Secret};
-use crate::Favor;
+use crate::circuit::Wire;
+use crate::{Favor, Role};
+
+/// Without a modulus, a key hides a value only by being this many bits longer.
+pub(crate) const HIDING_BITS: u32 = 40;
+/// Such keys are this much shorter than their ring, so that sums do not wrap.
+pub(crate) const KEY_HEADROOM: u32 = 3;
 
 impl Context {
     /// The bits of `E` and of `K`, each known to its holder.
@@ -18,15 +24,27 @@ impl Context {
     pub fn add_to_xor(&mut self, x: Secret, favor: Favor) -> Vec<Secret> {
         let [e, k] = self.side_bits(x);
         let carries = self.borrows(&e, &k, favor);
-        self.bits_from_carries(x, &carries)
-    }
-
-    pub(super) fn bits_from_carries(&mut self, x: Secret, carries: &[Secret]) -> Vec<Secret> {
         let mut bits = self.disagreements(x);
-        for (bit, &carry) in bits[1..].iter_mut().zip(carries) {
+        for (bit, &carry) in bits[1..].iter_mut().zip(&carries) {
             *bit = self.add(*bit, carry);
         }
         bits
+    }
+
+    /// `E` and `K` as 128-bit integers with `E = x + K` and no modulus, under a fresh key that the helper
+    /// lacks. The ring must exceed the bits of `x` by [`HIDING_BITS`] and [`KEY_HEADROOM`]. One round.
+    pub fn shorten_key(&mut self, x: Secret) -> [Wire; 2] {
+        let ([e, k], key_bits) = (self.sides(x), x.width - KEY_HEADROOM);
+        let minus_k = self.graph.negate(k);
+        let [sent, minus_short_key] = self.graph.transfer_key(minus_k, x.width, key_bits);
+        let random = self.graph.random(x.kind, Role::Helper);
+        let pad = self.graph.field(random, 0, key_bits, x.kind);
+        [vec![(1, e), (1, sent), (1, pad)], vec![(u128::MAX, minus_short_key), (1, pad)]].map(
+            |terms| {
+                let side = self.graph.sum(x.kind, 0, &terms);
+                self.graph.field(side, 0, x.width, Kind::W128)
+            },
+        )
     }
 
     /// XORToAdd, Algorithm 2: the number with these `bits`, modulo `2^width`. If `signed`, the last

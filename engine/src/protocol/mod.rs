@@ -17,6 +17,7 @@ use rustc_hash::FxHashMap;
 
 use crate::Favor;
 use crate::circuit::{Graph, Wire};
+pub(crate) use convert::{HIDING_BITS, KEY_HEADROOM};
 pub(crate) use secret::Secret;
 
 /// Records the protocols of one job.

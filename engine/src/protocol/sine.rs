@@ -1,13 +1,13 @@
 //! Sine and cosine.
 
-use jos_kernels::Kind;
+use jos_kernels::{Kind, Wave};
 
 use super::{Context, Secret};
 use crate::circuit::Wire;
 
 impl Context {
     /// The top 64 bits of each side of `turns`, whose ring is one whole turn.
-    pub(super) fn phases(&mut self, turns: Secret) -> [Wire; 2] {
+    pub fn phases(&mut self, turns: Secret) -> [Wire; 2] {
         self.sides(turns).map(|side| self.graph.field(side, turns.width - 64, 64, Kind::W64))
     }
 
@@ -18,7 +18,7 @@ impl Context {
     pub fn sin_cos(&mut self, turns: Secret, fraction_bits: u32, width: u32) -> [Secret; 2] {
         let [[sin_e, cos_e], [sin_k, cos_k]] = self.phases(turns).map(|phase| {
             self.graph
-                .sin_cos(phase, fraction_bits, Kind::of(width))
+                .wave(phase, Wave::SinCos, fraction_bits, Kind::of(width))
                 .map(|wire| self.secret(&[wire], width))
         });
         let [a, b, c, d] = [(sin_e, cos_k), (cos_e, sin_k), (cos_e, cos_k), (sin_e, sin_k)]

@@ -56,6 +56,7 @@ impl Lanes for Avx2 {
         mul_low_halves: _mm256_mul_epu32;
         add_f64: _mm256_add_pd;
         mul_f64: _mm256_mul_pd;
+        div_f64: _mm256_div_pd;
     }
 
     #[inline(always)]

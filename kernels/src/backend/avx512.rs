@@ -53,6 +53,7 @@ impl Lanes for Avx512 {
         mul_low_halves: _mm512_mul_epu32;
         add_f64: _mm512_add_pd;
         mul_f64: _mm512_mul_pd;
+        div_f64: _mm512_div_pd;
     }
 
     #[inline(always)]

@@ -32,6 +32,7 @@ pub(crate) trait Lanes: bytemuck::Pod {
     fn below64(self, other: Self) -> Self;
     fn add_f64(self, other: Self) -> Self;
     fn mul_f64(self, other: Self) -> Self;
+    fn div_f64(self, other: Self) -> Self;
 
     #[inline(always)]
     fn mul64(self, other: Self) -> Self {

@@ -37,6 +37,7 @@ impl Lanes for Portable {
         sub64: u64x8, -;
         add_f64: f64x8, +;
         mul_f64: f64x8, *;
+        div_f64: f64x8, /;
     }
 
     #[inline(always)]
