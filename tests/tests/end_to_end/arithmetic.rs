@@ -125,6 +125,7 @@ fn rounding_goes_half_to_even() {
     let mut random = Random::new(2);
     for ty in ["i32", "i64", "u64", "dec(9,4)", "dec(18,6)", "dec(30,10)", "fix(32,32)"] {
         let ties = cells(ty, &["5", "15", "25", "250", "350", "1500", "2500"]);
-        check(&Table::zip([ends(ty).chain(ties).chain(random.log_uniform(ty, 200))]), exprs());
+        let table = Table::zip([ends(ty).chain(ties).chain(random.log_uniform(ty, 200))]);
+        Case::new(&table, exprs()).check_each();
     }
 }

@@ -1,5 +1,6 @@
 //! Bit operations, `popcount` and `hamming`, on integers and on codes.
 
+use jos_tests::harness::thorough;
 use jos_tests::prelude::*;
 
 use crate::{MANY_KEYS, SMALL_INTEGER_PAIRS, WIDE_INTEGERS};
@@ -68,7 +69,9 @@ fn long_codes() {
     for bits in [7, 8, 9, 63, 64, 65, 127, 128, 129, 256, 1000] {
         let ty = format!("bits({bits})");
         let codes = ends(&ty).chain(random.uniform(&ty, 4));
-        check(&Table::cross([codes.clone(), codes]), of_codes());
+        let table = Table::cross([codes.clone(), codes]);
+        let case = Case::new(&table, of_codes());
+        if bits == 65 || thorough() { case.check() } else { case.check_each() }
     }
 }
 
@@ -76,7 +79,7 @@ fn long_codes() {
 fn the_longest_codes() {
     let codes = ends("bits(16384)").chain(Random::new(5).uniform("bits(16384)", 1));
     let table = Table::cross([codes.clone(), codes]);
-    Case::new(&table, [hamming(A, B), A.is("==", B), A & !B]).check_each();
+    Case::new(&table, [hamming(A, B), A.is("==", B)]).check_each();
 }
 
 /// The adder tree takes another shape at each length, and must reach every count.

@@ -123,7 +123,9 @@ fn floors_and_remainders_by_public_values() {
 fn a_remainder_is_never_rounded_in_silence() {
     let table = Table::zip([hard_cells(FINER_THAN_ANY_DECIMAL)]);
     match Case::new(&table, [A % 0.1]).may_round(true).run(&[0], &Turn::everything()) {
-        Ok(job) => assert!(job.outputs()[0].max_error() == 0.0 || !job.warnings().is_empty()),
+        Ok(job) => {
+            assert!(job.outputs()[0].max_error() == 0.0 || !job.warnings().is_empty(), "{job:?}")
+        }
         Err(Failure::Refused(error, _)) => assert_eq!(error.kind(), ErrorKind::Input),
         Err(failure) => panic!("{failure}"),
     }

@@ -150,5 +150,5 @@ fn decimal_and_fixed_point_expressions_are_exact() {
 
 #[test]
 fn approximate_expressions_keep_their_promise() {
-    assert!(useful_share(2000, 250, approximate) >= 0.33);
+    assert!(useful_share(2000, 200, approximate) >= 0.5);
 }

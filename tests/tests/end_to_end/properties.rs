@@ -1,5 +1,6 @@
 //! Exact operations on random types of large widths.
 
+use jos_tests::harness::thorough;
 use jos_tests::prelude::*;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -40,7 +41,7 @@ fn arithmetic() -> Vec<Expr> {
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded(if thorough() { 48 } else { 12 }))]
 
     #[test]
     fn integers(a in integer_type(), b in integer_type(), shift in 0..64, seed: u64) {

@@ -7,13 +7,18 @@ use jos_tests::prelude::*;
 /// Runs jobs one after another, each on the outputs of the last, in every setup.
 fn pipeline(table: &Table, jobs: &[&[&str]], verify: impl Fn(&[Column])) {
     let inputs = columns(table);
-    for (setup, favor) in Setup::all().into_iter().flat_map(|s| FAVORS.map(|favor| (s, favor))) {
-        let (mut halves, mut fields) = (setup.encrypt(&inputs).unwrap(), schema(&inputs));
+    for favor in FAVORS {
+        let (mut compiled, mut fields) = (Vec::new(), schema(&inputs));
         for sources in jobs {
             let job = Job::compile(sources, &fields, &Options::default().favor(favor)).unwrap();
-            (halves, fields) = (setup.run(&job, &halves).unwrap(), job.outputs().to_vec());
+            fields = job.outputs().to_vec();
+            compiled.push(job);
         }
-        verify(&jos::decrypt(&halves.0, &halves.1).unwrap());
+        for setup in Setup::all() {
+            let run = |halves, job| setup.run(job, &halves).unwrap();
+            let (evh, kh) = compiled.iter().fold(setup.encrypt(&inputs).unwrap(), run);
+            verify(&jos::decrypt(&evh, &kh).unwrap());
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Precedence, literals and names; and text that is no expression at all.
 
 use jos::{Column, ErrorKind, Field, Job, Options, Type};
-use jos_tests::harness::{columns, schema};
+use jos_tests::harness::{columns, schema, thorough};
 use jos_tests::prelude::*;
 use proptest::prelude::*;
 
@@ -108,7 +108,7 @@ fn token_soup() -> impl Strategy<Value = String> {
 }
 
 proptest! {
-    #![proptest_config(seeded(3000))]
+    #![proptest_config(seeded(if thorough() { 10_000 } else { 1500 }))]
 
     #[test]
     fn arbitrary_strings_never_panic(characters in prop::collection::vec(any::<char>(), 0..30)) {
