@@ -2,12 +2,45 @@
 
 use std::convert::Infallible;
 use std::ffi::OsString;
+use std::fmt;
 
-use clap::{Args, Command};
-use jos::{Field, Job, Options, Type};
+use clap::{Args, Command, ValueEnum};
+use jos::{Favor, Field, Job, Link, Options, Type};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Error, Result, refuse};
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum LinkName {
+    /// Frames pass in memory
+    Memory,
+    /// Unencrypted TCP on loopback
+    Tcp,
+    /// TLS on loopback, as between real servers
+    Tls,
+}
+
+impl From<LinkName> for Link {
+    fn from(name: LinkName) -> Link {
+        [Link::Memory, Link::Tcp, Link::Tls][name as usize]
+    }
+}
+
+impl fmt::Display for LinkName {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.to_possible_value().expect("none is skipped").get_name())
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum FavorName {
+    /// Choose from the link's round trip and the number of rows
+    Auto,
+    /// Few rounds, for slow links
+    Rounds,
+    /// Few bits, for fast links and many rows
+    Bits,
+}
 
 /// What to compute.
 #[derive(Args)]
@@ -22,6 +55,10 @@ pub struct JobArguments {
     /// Each function errs by at most 2^-BITS * max(1, |result|); up to 52 [default: 24]
     #[arg(long, value_name = "BITS")]
     precision: Option<u32>,
+
+    /// Which cost comparisons save first
+    #[arg(long, value_enum, default_value_t = FavorName::Auto)]
+    favor: FavorName,
 }
 
 impl JobArguments {
@@ -29,12 +66,14 @@ impl JobArguments {
         Ok(Job::columns_used(&self.expressions)?)
     }
 
+    pub fn options(&self) -> Options {
+        let options = Options::default()
+            .favor([Favor::Auto, Favor::Rounds, Favor::Bits][self.favor as usize]);
+        self.precision.into_iter().fold(options, Options::precision)
+    }
+
     pub fn compile(&self, schema: &[Field]) -> Result<Job> {
-        let options = match self.precision {
-            Some(bits) => Options::default().precision(bits),
-            None => Options::default(),
-        };
-        Ok(Job::compile(&self.expressions, schema, &options)?)
+        Ok(Job::compile(&self.expressions, schema, &self.options())?)
     }
 }
 

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod arguments;
+mod bench;
 mod commands;
 mod error;
 mod table;
@@ -27,6 +28,13 @@ struct Cli {
 enum Command {
     Eval(commands::eval::Eval),
     Explain(commands::explain::Explain),
+    Bench(bench::Bench),
+    Init(commands::init::Init),
+    Keygen(commands::keygen::Keygen),
+    Encrypt(commands::encrypt::Encrypt),
+    Party(commands::party::Party),
+    Decrypt(commands::decrypt::Decrypt),
+    Inspect(commands::inspect::Inspect),
 }
 
 fn main() -> ExitCode {
@@ -34,6 +42,13 @@ fn main() -> ExitCode {
     let outcome = match Cli::parse_from(words).command {
         Command::Eval(eval) => eval.run(),
         Command::Explain(explain) => explain.run(),
+        Command::Bench(bench) => bench.run(),
+        Command::Init(init) => init.run(),
+        Command::Keygen(keygen) => keygen.run(),
+        Command::Encrypt(encrypt) => encrypt.run(),
+        Command::Party(party) => party.run(),
+        Command::Decrypt(decrypt) => decrypt.run(),
+        Command::Inspect(inspect) => inspect.run(),
     };
     let (status, message) = match outcome {
         Ok(()) | Err(Error::OutputClosed) => return ExitCode::SUCCESS,

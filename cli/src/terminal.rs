@@ -10,6 +10,12 @@ pub fn say(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
 }
 
+/// A line of results, on standard output.
+pub fn print(line: impl Display) -> crate::error::Result<()> {
+    writeln!(io::stdout(), "{line}")
+        .map_err(|cause| crate::error::Error::writing("standard output", cause))
+}
+
 pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
 }

@@ -1,12 +1,15 @@
 //! Compiled jobs.
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::io::Write;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
 
 use crate::circuit::{self, Program, bank};
 use crate::error::{nearest, refuse};
 use crate::plan::{self, Recipe};
-use crate::share::{Header, Stored};
+use crate::run::Agreement;
+use crate::share::{Header, Identity, Stored};
 use crate::{Field, Result, syntax};
 
 /// The buffers of a chunk should stay within this size, which fits common second-level caches.
@@ -15,6 +18,11 @@ const CACHE_BYTES: usize = 512 << 10;
 const EFFICIENT_BLOCKS: usize = 8;
 /// The most that efficiency may cost, for very wide rows.
 const MAX_CHUNK_BYTES: usize = 24 << 20;
+
+/// What a round costs beyond the delay of the link.
+const WAKE_UP: Duration = Duration::from_micros(30);
+/// Parties with a shorter round trip share a data centre, whose links are faster.
+const NEARBY: Duration = Duration::from_millis(2);
 
 /// Which cost a job saves first, where an operation has two algorithms.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -30,7 +38,7 @@ pub enum Favor {
 }
 
 /// How to compile a job.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Options {
     pub(crate) precision: u32,
     pub(crate) favor: Favor,
@@ -54,6 +62,13 @@ impl Options {
     pub fn favor(self, favor: Favor) -> Options {
         Options { favor, ..self }
     }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if !(8..=52).contains(&self.precision) {
+            refuse!("the precision is {} bits: it must be from 8 to 52", self.precision);
+        }
+        Ok(())
+    }
 }
 
 /// What a job costs for each row, on freshly encrypted inputs.
@@ -72,7 +87,8 @@ pub(crate) struct Plan {
     favor: Favor,
     pub programs: [Program; 3],
     pub outputs: Vec<Stored>,
-    warnings: Vec<String>,
+    pub warnings: Vec<String>,
+    digest: OnceLock<[u8; 32]>,
     #[cfg(test)]
     pub fault_is_live: bool,
 }
@@ -87,6 +103,7 @@ impl Plan {
             programs: circuit::compile(&graph, &results),
             outputs,
             warnings,
+            digest: OnceLock::new(),
             #[cfg(test)]
             fault_is_live: graph.fault_is_live(&results),
         })
@@ -100,6 +117,32 @@ impl Plan {
             rounds: self.programs[0].steps.len() as u32 - 1,
             wire_bits: frames.map(|frame| f64::from(frame.len)).sum(),
         }
+    }
+
+    /// Differs between builds that would not compute the same thing together.
+    pub fn digest(&self) -> [u8; 32] {
+        *self.digest.get_or_init(|| {
+            let mut hasher = std::io::BufWriter::new(blake3::Hasher::new());
+            let sizes = (
+                self.chunk_blocks([]),
+                crate::net::window(&self.programs, 1, 0, Duration::from_millis(1)),
+            );
+            write!(hasher, "{:?}", (&self.programs, &self.outputs, sizes))
+                .and_then(|()| hasher.flush())
+                .expect("hashing cannot fail");
+            hasher.get_ref().finalize().into()
+        })
+    }
+
+    /// Seconds for `rows` on a link with this `round_trip`, roughly.
+    fn duration(&self, rows: u64, round_trip: Duration) -> f64 {
+        let (cost, blocks) = (self.cost(), self.chunk_blocks([]));
+        let latency = f64::from(cost.rounds) * (round_trip / 2 + WAKE_UP).as_secs_f64();
+        let in_flight = crate::net::window(&self.programs, blocks, 0, round_trip)
+            * blocks
+            * jos_kernels::BLOCK_ROWS;
+        let bits_per_second = if round_trip < NEARBY { 2e10 } else { 2e9 };
+        latency + rows as f64 * (cost.wire_bits / bits_per_second).max(latency / in_flight as f64)
     }
 
     /// Blocks in a chunk: a power of two, and never more than a segment of these `tables`.
@@ -154,9 +197,6 @@ impl Job {
                 _ => refuse!("two columns are named `{name}`: rename one"),
             }
         }
-        if inputs.is_empty() {
-            refuse!("the job uses no column: name one, in backticks if it has odd characters");
-        }
         let recipe = move |planner: &mut _, values| {
             plan::of_statements(planner, &statements, &names, values)
         };
@@ -169,9 +209,7 @@ impl Job {
         inputs: Vec<Field>,
         options: &Options,
     ) -> Result<Job> {
-        if !(8..=52).contains(&options.precision) {
-            refuse!("the precision is {} bits: it must be from 8 to 52", options.precision);
-        }
+        options.check()?;
         inputs.iter().try_for_each(|field| field.ty().check())?;
         let favor = if options.favor == Favor::Auto { Favor::Rounds } else { options.favor };
         let plan = Arc::new(Plan::new(
@@ -219,7 +257,7 @@ impl Job {
     }
 
     /// For each input, the one of `tables` that holds it and its column there.
-    pub(crate) fn locate(&self, tables: &[&Header]) -> Result<Vec<(usize, usize)>> {
+    fn locate(&self, tables: &[&Header]) -> Result<Vec<(usize, usize)>> {
         let columns = || {
             tables.iter().enumerate().flat_map(|(table, header)| {
                 header
@@ -261,16 +299,36 @@ impl Job {
         self.inputs.iter().map(place).collect()
     }
 
-    /// The plan for inputs at these `places` of `tables`. `favor` counts if the options leave it open.
-    pub(crate) fn plan(
+    /// The plan for these `tables`, on a network with this `round_trip` or else in memory. It depends on
+    /// public facts alone, so all parties make the same choices.
+    pub(crate) fn agree<'a>(
         &self,
-        tables: &[&Header],
-        places: &[(usize, usize)],
-        favor: Favor,
-    ) -> Result<Arc<Plan>> {
+        tables: Vec<&'a Header>,
+        round_trip: Option<Duration>,
+        result_identity: Identity,
+    ) -> Result<Agreement<'a>> {
+        let places = self.locate(&tables)?;
         let inputs: Vec<Stored> =
             places.iter().map(|&(table, column)| tables[table].columns[column].clone()).collect();
-        let favor = if self.options.favor == Favor::Auto { favor } else { self.options.favor };
+        let plan = match (self.options.favor, round_trip) {
+            // Rounds cost nothing in memory.
+            (Favor::Auto, None) => self.plan(inputs, Favor::Bits)?,
+            (Favor::Auto, Some(round_trip)) => {
+                let plans =
+                    [self.plan(inputs.clone(), Favor::Rounds)?, self.plan(inputs, Favor::Bits)?];
+                let [few_rounds, few_bits] =
+                    plans.each_ref().map(|plan| plan.duration(tables[0].rows, round_trip));
+                plans[usize::from(few_bits < few_rounds)].clone()
+            }
+            (favor, _) => self.plan(inputs, favor)?,
+        };
+        if round_trip.is_some() {
+            plan.digest();
+        }
+        Ok(Agreement { plan, tables, places, result_identity })
+    }
+
+    fn plan(&self, inputs: Vec<Stored>, favor: Favor) -> Result<Arc<Plan>> {
         let mut plans = self.plans.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         if let Some(plan) = plans.iter().find(|plan| plan.favor == favor && plan.inputs == inputs) {
             return Ok(plan.clone());
@@ -281,7 +339,7 @@ impl Job {
     }
 }
 
-fn owned(expressions: &[impl AsRef<str>]) -> Vec<String> {
+pub(crate) fn owned(expressions: &[impl AsRef<str>]) -> Vec<String> {
     expressions.iter().map(|text| text.as_ref().to_owned()).collect()
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use jos_kernels::{BLOCK_ROWS, Simd};
 
 use crate::share::{Header, Stored};
-use crate::{Favor, Half, Job, Local, Role};
+use crate::{Half, Job, Local, Result, Role};
 
 /// The SIMD back ends that this CPU has.
 pub fn backends() -> Vec<&'static str> {
@@ -26,10 +26,7 @@ pub fn set_backends(local: &mut Local, names: [&str; 3]) {
 pub fn chunk_rows(job: &Job) -> usize {
     let inputs =
         Header::new(Role::Evh, [0; 16], 0, job.inputs().iter().map(Stored::fresh).collect());
-    let plan = job
-        .locate(&[&inputs])
-        .and_then(|places| job.plan(&[&inputs], &places, Favor::Bits))
-        .expect("the job compiled");
+    let plan = job.agree(vec![&inputs], None, [0; 16]).expect("the job compiled").plan;
     BLOCK_ROWS
         * plan.chunk_blocks([&inputs, &Header::new(Role::Evh, [0; 16], 0, plan.outputs.clone())])
 }
@@ -42,7 +39,7 @@ pub fn forget_seed(evh: &mut Half, kh: &mut Half) {
 
 /// Lets the next run write its results into the memory of these old ones.
 pub fn recycle(local: &mut Local, (evh, kh): (Half, Half)) {
-    local.spare = [Some(evh), Some(kh)];
+    local.spare = [Some(evh), Some(kh), None];
 }
 
 /// Turns the measuring of [`slowest_party`] on or off.
@@ -53,4 +50,23 @@ pub fn time_parties(local: &mut Local, timed: bool) {
 /// The most time that one party spent computing in the latest run.
 pub fn slowest_party(local: &Local) -> Duration {
     local.stats().busy.into_iter().max().unwrap_or_default()
+}
+
+/// The most bytes that one party sent to one other in the latest run.
+pub fn busiest_link_bytes(local: &Local) -> u64 {
+    local.stats().sent_bytes.into_iter().flatten().max().unwrap_or(0)
+}
+
+/// Adds a round trip to the tcp or tls link, and limits each direction of each connection.
+pub fn shape(local: &mut Local, round_trip: Duration, bits_per_second: Option<f64>) {
+    local.disconnect();
+    local.shape = crate::net::Shape { round_trip, bits_per_second };
+}
+
+/// The time that the tcp or tls link takes to move the bytes of the latest run, with no computation.
+pub fn floor(local: &mut Local) -> Result<Duration> {
+    let (bytes, parties) = (local.stats().sent_bytes, &mut local.parties);
+    let started = std::time::Instant::now();
+    crate::local::side_by_side(parties, |party| crate::net::move_bytes(&mut party.mesh, bytes))?;
+    Ok(started.elapsed())
 }

@@ -22,6 +22,8 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod bytes;
+mod cancel;
 mod circuit;
 mod data;
 mod error;
@@ -29,6 +31,8 @@ mod job;
 #[doc(hidden)]
 pub mod lab;
 mod local;
+mod net;
+mod party;
 mod plan;
 mod protocol;
 mod role;
@@ -37,10 +41,13 @@ mod share;
 mod stats;
 mod syntax;
 
+pub use cancel::Cancel;
 pub use data::{Column, Field, Type, Values};
 pub use error::{Error, ErrorKind, Result};
 pub use job::{Cost, Favor, Job, Options};
 pub use local::{Link, Local};
+pub use net::{Cluster, Key};
+pub use party::{Connector, Party, Work};
 pub use role::Role;
-pub use share::{Half, decrypt, encrypt};
+pub use share::{Encryptor, Half, decrypt, encrypt};
 pub use stats::Stats;

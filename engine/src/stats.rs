@@ -19,6 +19,11 @@ pub struct Stats {
 }
 
 impl Stats {
+    /// The cost of this and then `next`.
+    pub(crate) fn then(self, next: &Stats) -> Stats {
+        Stats { rounds: self.rounds + next.rounds, ..self.beside(next) }
+    }
+
     /// The cost of this and `other` running side by side.
     pub(crate) fn beside(mut self, other: &Stats) -> Stats {
         self.rounds = self.rounds.max(other.rounds);

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use jos::{Job, Link, Local};
+use jos::{Column, Field, Job, Local, Type};
 
-use crate::arguments::{JobArguments, ThreadArguments, TypeArguments, column_name};
+use crate::arguments::{JobArguments, LinkName, ThreadArguments, TypeArguments, column_name};
 use crate::error::{Error, Result, refuse};
 use crate::table::{self, Batch, CsvOptions, Request, Table, Writer};
 use crate::terminal;
@@ -37,6 +37,10 @@ pub struct Eval {
     #[arg(long, value_name = "COL", value_parser = column_name)]
     keep: Vec<String>,
 
+    /// How the three parties reach one another
+    #[arg(long, value_enum, default_value_t = LinkName::Memory)]
+    link: LinkName,
+
     #[command(flatten)]
     threads: ThreadArguments,
 
@@ -51,6 +55,7 @@ pub struct Eval {
 #[derive(Default)]
 struct Totals {
     rows: u64,
+    rounds: u32,
     wire_bytes: u64,
     protocol: Duration,
 }
@@ -59,18 +64,21 @@ impl Eval {
     pub fn run(self) -> Result<()> {
         let started = Instant::now();
         let columns = self.job.columns_used()?;
-        if columns.is_empty() {
-            self.job.compile(&[])?;
-        }
         self.threads.start_pool()?;
-        let mut local = Local::new(Link::Memory)?;
+        let mut local = Local::new(self.link.into())?;
         let mut writer = Writer::create(self.output.as_deref(), &[&self.input])?;
-        let request = Request { columns, keep: self.keep.clone(), types: self.types.declared()? };
+        let request = Request {
+            columns,
+            every_column: false,
+            keep: self.keep.clone(),
+            types: self.types.declared()?,
+        };
         let mut table = table::open(&self.input, &request, &self.csv)?;
         terminal::warn(table.warnings());
         let job = self.compile(table.as_ref())?;
         terminal::warn(job.warnings());
-        writer.header(&self.output_names(&job)?)?;
+        self.check_names(&job)?;
+        writer.header(&self.keep, job.outputs())?;
 
         let progress = terminal::progress("computing", table.rows());
         if writer.is_terminal() {
@@ -78,18 +86,23 @@ impl Eval {
         }
         let batch_rows = table::batch_rows(job.inputs().iter().chain(job.outputs()));
         let mut totals = Totals::default();
-        while let Some(Batch { mut columns, kept }) = table.next_batch(batch_rows)? {
+        while let Some(Batch { rows, mut columns, kept }) = table.next_batch(batch_rows)? {
             columns.retain(|column| {
                 job.inputs().iter().any(|input| input.name() == column.field().name())
             });
+            if columns.is_empty() {
+                // A job of constants still has a result for each row.
+                columns.push(Column::new(Field::new("", Type::Bool), vec![false; rows]));
+            }
             let batch_started = Instant::now();
             let (evh, kh) = jos::encrypt(&columns)?;
             let (evh, kh) = local.run(&job, &evh, &kh)?;
             let columns = jos::decrypt(&evh, &kh)?;
             totals.protocol += batch_started.elapsed();
             totals.rows += local.stats().rows;
+            totals.rounds = totals.rounds.max(local.stats().rounds);
             totals.wire_bytes += local.stats().wire_bytes;
-            writer.write(&Batch { columns, kept })?;
+            writer.write(&Batch { rows, columns, kept })?;
             if !progress.is_finished() {
                 progress.set_position(totals.rows);
             }
@@ -115,7 +128,7 @@ impl Eval {
         })
     }
 
-    fn output_names<'a>(&'a self, job: &'a Job) -> Result<Vec<&'a str>> {
+    fn check_names(&self, job: &Job) -> Result<()> {
         let results = job.outputs().iter().map(|field| field.name());
         let names: Vec<&str> = self.keep.iter().map(String::as_str).chain(results).collect();
         for (index, name) in self.keep.iter().enumerate() {
@@ -125,7 +138,7 @@ impl Eval {
                 );
             }
         }
-        Ok(names)
+        Ok(())
     }
 }
 
@@ -153,7 +166,7 @@ impl Totals {
              simd:    {simd}",
             types.join(" "),
             self.rows,
-            job.cost().rounds,
+            self.rounds,
             self.wire_bytes,
             8.0 * self.wire_bytes as f64 / self.rows.max(1) as f64,
             elapsed.as_secs_f64(),

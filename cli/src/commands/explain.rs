@@ -1,13 +1,11 @@
 //! `jos explain`: the cost and the error bounds of a job, without running it.
 
-use std::io::{self, Write};
-
 use clap::Args;
 use jos::{Field, Job};
 use serde_json::json;
 
 use crate::arguments::{JobArguments, TypeArguments};
-use crate::error::{Error, Result, refuse};
+use crate::error::{Result, refuse};
 use crate::{table, terminal};
 
 /// Show a job's rounds, traffic, result types and error bounds, without running it
@@ -46,20 +44,21 @@ impl Explain {
         let job = self.job.compile(&schema)?;
         terminal::warn(job.warnings());
         let report = if self.json { as_json(&job) } else { as_text(&job) };
-        writeln!(io::stdout(), "{report}").map_err(|cause| Error::writing("the report", cause))
+        terminal::print(report)
     }
 }
 
+pub fn field_as_json(field: &Field) -> serde_json::Value {
+    json!({
+        "name": field.name(),
+        "type": field.ty().to_string(),
+        "max_error": field.max_error(),
+        "nullable": field.is_nullable(),
+    })
+}
+
 fn as_json(job: &Job) -> String {
-    let output = |field: &Field| {
-        json!({
-            "name": field.name(),
-            "type": field.ty().to_string(),
-            "max_error": field.max_error(),
-            "nullable": field.is_nullable(),
-        })
-    };
-    let outputs: Vec<_> = job.outputs().iter().map(output).collect();
+    let outputs: Vec<_> = job.outputs().iter().map(field_as_json).collect();
     let cost = job.cost();
     let wire_bits = match cost.wire_bits.fract() == 0.0 {
         true => json!(cost.wire_bits as u64),
@@ -69,16 +68,31 @@ fn as_json(job: &Job) -> String {
 }
 
 fn as_text(job: &Job) -> String {
-    let width = job.outputs().iter().map(|field| field.name().chars().count()).max().unwrap_or(0);
     let cost = job.cost();
-    let mut report = format!(
-        "rounds:  {}\ntraffic: {} bits a row, all parties together\noutputs:",
+    format!(
+        "rounds:  {}\ntraffic: {} bits a row, all parties together\noutputs:{}",
         cost.rounds,
-        (cost.wire_bits * 100.0).round() / 100.0
-    );
-    for field in job.outputs() {
+        (cost.wire_bits * 100.0).round() / 100.0,
+        fields_as_text(job.outputs())
+    )
+}
+
+/// A new, indented line for each field.
+pub fn fields_as_text(fields: &[Field]) -> String {
+    let width = fields.iter().map(|field| field.name().chars().count()).max().unwrap_or(0);
+    let mut report = String::new();
+    for field in fields {
         let accuracy = match field.max_error() {
             0.0 => "exact".into(),
+            f64::INFINITY => "no error bound".into(),
+            // Quotients, roots and powers err in proportion to their size.
+            error if field.error_at(1.0) < error / 4.0 => {
+                format!(
+                    "error at most {:.2e}, and {:.2e} for results up to 1",
+                    error * 1.005,
+                    field.error_at(1.0) * 1.005
+                )
+            }
             // The margin keeps the bound true after rounding to three digits.
             error => format!("error at most {:.2e}", error * 1.005),
         };

@@ -13,6 +13,7 @@ use jos::{Column, Field, Type};
 
 pub use self::csv::CsvOptions;
 use crate::error::Result;
+pub use output::check_not_an_input;
 use source::Source;
 pub use writer::Writer;
 
@@ -20,6 +21,8 @@ pub use writer::Writer;
 pub struct Request {
     /// Columns to read as typed values.
     pub columns: Vec<String>,
+    /// Read all columns that have a name instead.
+    pub every_column: bool,
     /// Columns to copy as they are written.
     pub keep: Vec<String>,
     /// Declared types. The other columns get inferred ones.
@@ -50,6 +53,7 @@ pub fn open(path: &Path, request: &Request, options: &CsvOptions) -> Result<Box<
 
 /// Consecutive rows of a table.
 pub struct Batch {
+    pub rows: usize,
     pub columns: Vec<Column<'static>>,
     /// One entry for each of [`Request::keep`].
     pub kept: Vec<Strings>,

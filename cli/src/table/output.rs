@@ -28,14 +28,12 @@ impl Output {
             return Ok(Output { name: "the results".into(), sink: Sink::Standard(io::stdout()) });
         };
         let name = path.display().to_string();
+        check_not_an_input(path, inputs)?;
         // Through a symbolic link, replace the file and not the link.
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
         let sink = match fs::metadata(path) {
             Ok(old) if old.is_dir() => refuse!("{name} is a directory: give -o a file name"),
             Ok(old) if !old.is_file() => File::options().write(true).open(path).map(Sink::Stream),
-            Ok(_) if inputs.iter().any(|input| is_same_file(input, path)) => {
-                refuse!("{name} is the input: give -o another file")
-            }
             Ok(old) if old.permissions().readonly() => {
                 refuse!("{name} is read-only: give -o another file")
             }
@@ -72,6 +70,13 @@ impl Output {
         }
         .map_err(|cause| Error::writing(&self.name, cause))
     }
+}
+
+pub fn check_not_an_input(output: &Path, inputs: &[&Path]) -> Result<()> {
+    if output.is_file() && inputs.iter().any(|input| is_same_file(input, output)) {
+        refuse!("{} is the input: give -o another file", output.display());
+    }
+    Ok(())
 }
 
 fn is_same_file(input: &Path, output: &Path) -> bool {

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::ops::Range;
 use std::path::Path;
 
-use jos::Values;
+use jos::{Field, Values};
 use rayon::prelude::*;
 
 use super::number::{Mark, Number};
@@ -39,16 +39,19 @@ impl Writer {
         self.output.is_terminal()
     }
 
-    pub fn header(&mut self, names: &[&str]) -> Result<()> {
+    pub fn header(&mut self, kept: &[String], fields: &[Field]) -> Result<()> {
         let mut line = self.formatter();
-        names.iter().for_each(|name| write_text(&mut line, name));
+        kept.iter()
+            .map(String::as_str)
+            .chain(fields.iter().map(Field::name))
+            .for_each(|name| write_text(&mut line, name));
         line.write_record(None::<&[u8]>).expect(IN_MEMORY);
         self.output.write(&line.into_inner().expect(IN_MEMORY))
     }
 
     /// Writes the kept columns and then the typed ones.
     pub fn write(&mut self, batch: &Batch) -> Result<()> {
-        let rows = batch.columns.first().map_or(0, |column| column.rows());
+        let rows = batch.rows;
         let step = rows.div_ceil(PIECES_PER_BATCH).max(256);
         let pieces: Vec<Vec<u8>> = (0..rows)
             .into_par_iter()

@@ -232,6 +232,13 @@ impl Planner {
         };
         let (mut quotient, mut remainder) =
             (Number::whole(quotient), Number { int: remainder, ..a.derived(&b) });
+        if remainder.notation == Notation::Any
+            && a.notation != b.notation
+            && ![a.notation, b.notation].contains(&Notation::Any)
+        {
+            // Between a binary and a decimal number: exact or refused, like every remainder.
+            remainder.notation = Notation::Decimal;
+        }
         if !(a.is_exact() && b.is_exact()) {
             let smallest = self.least_magnitude(&b);
             let share = b.error.share_of(smallest);

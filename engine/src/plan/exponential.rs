@@ -135,6 +135,11 @@ impl Planner {
             let negative = self.int_below(x.int, -limit);
             self.cx.not(negative)
         });
+        if self.is_signed(x.int) {
+            self.doubt = Some(
+                "is the root of an approximate number, so within its error of zero a row can be 0 or empty",
+            );
+        }
         let zero = self.public(&Rational::zero());
         let clamped = self.extreme(x, &zero, true);
         let (root, _) = self.root_of_computed(&clamped);

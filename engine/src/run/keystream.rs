@@ -29,6 +29,18 @@ impl Seed {
     pub fn random() -> Result<Seed> {
         Ok(Seed(Zeroizing::new(random_bytes()?)))
     }
+
+    /// A seed that is unknown to anyone who lacks one of the `parts`, which have fixed lengths.
+    pub fn derived(parts: &[&[u8]]) -> Seed {
+        let (mut hasher, mut seed) =
+            (blake3::Hasher::new_derive_key("jos 2026-12 seed"), Zeroizing::new([0; 16]));
+        parts
+            .iter()
+            .fold(&mut hasher, |hasher, part| hasher.update(part))
+            .finalize_xof()
+            .fill(&mut *seed);
+        Seed(seed)
+    }
 }
 
 pub(crate) struct Stream(Aes128Enc);

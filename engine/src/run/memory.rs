@@ -3,12 +3,12 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use jos_kernels::{Buffer, Line};
+use jos_kernels::{Buffer, Line, Simd};
 use rayon::prelude::*;
 
 use super::machine::Slot;
-use super::{Chunk, FRAME_HEADER, Task};
-use crate::{Result, Role, Stats};
+use super::{Chunk, Ends, FRAME_HEADER, Machine, Pass, Runner, Seed, Stream, Task};
+use crate::{Cancel, Result, Role, Stats};
 
 /// A thread takes at most this many blocks at a time, a whole segment, so that threads seldom meet.
 const GRAIN_BLOCKS: usize = 128;
@@ -21,34 +21,59 @@ pub(super) struct Desk {
     stats: Stats,
 }
 
-/// Runs all three `tasks` over `blocks` blocks of rows.
-pub(crate) fn run_in_memory(
-    tasks: &[Task; 3],
-    blocks: u64,
-    chunk_blocks: usize,
-    timed: bool,
-) -> Result<Stats> {
-    let (chunks, threads) =
-        (blocks.div_ceil(chunk_blocks as u64), rayon::current_num_threads() as u64);
-    let grain = (chunks / (8 * threads)).clamp(1, (GRAIN_BLOCKS / chunk_blocks).max(1) as u64);
-    let next = AtomicU64::new(0);
-    let work = |_| {
-        let mut desk = Desk::default();
-        loop {
-            let first = next.fetch_add(grain, Ordering::Relaxed);
-            if first >= chunks {
-                return Ok(desk.stats);
+pub(crate) struct InMemory<'a> {
+    pub backends: [Simd; 3],
+    pub timed: bool,
+    pub cancel: &'a Cancel,
+    pub stats: Stats,
+}
+
+impl Runner for InMemory<'_> {
+    fn run(&mut self, pass: &Pass, ends: &[Ends]) -> Result<()> {
+        // Each seed is numbered by the party that does not get it.
+        let seeds = [Seed::random()?, Seed::random()?, Seed::random()?];
+        let tasks = Role::ALL.map(|role| {
+            let (me, streams) = (
+                role as usize,
+                role.peers().map(|peer| Stream::new(&seeds[role.third(peer) as usize])),
+            );
+            Task {
+                machine: Machine::new(&pass.programs[me], streams, self.backends[me]),
+                feed: ends[me].0,
+                sink: ends[me].1,
             }
-            for index in first..chunks.min(first + grain) {
-                desk.run(tasks, Chunk::nth(index, chunk_blocks, blocks), timed)
-                    .inspect_err(|_| next.store(chunks, Ordering::Relaxed))?;
+        });
+        let (chunks, threads) =
+            (pass.blocks.div_ceil(pass.chunk_blocks as u64), rayon::current_num_threads() as u64);
+        let grain =
+            (chunks / (8 * threads)).clamp(1, (GRAIN_BLOCKS / pass.chunk_blocks).max(1) as u64);
+        let next = AtomicU64::new(0);
+        let work = |_| {
+            let mut desk = Desk::default();
+            loop {
+                let first = next.fetch_add(grain, Ordering::Relaxed);
+                if first >= chunks {
+                    return Ok(desk.stats);
+                }
+                for index in first..chunks.min(first + grain) {
+                    let done = self.cancel.check().and_then(|()| {
+                        desk.run(
+                            &tasks,
+                            Chunk::nth(index, pass.chunk_blocks, pass.blocks),
+                            self.timed,
+                        )
+                    });
+                    done.inspect_err(|_| next.store(chunks, Ordering::Relaxed))?;
+                }
             }
-        }
-    };
-    (0..threads.min(chunks))
-        .into_par_iter()
-        .map(work)
-        .try_reduce(Stats::default, |a, b| Ok(a.beside(&b)))
+        };
+        let stats = (0..threads.min(chunks))
+            .into_par_iter()
+            .map(work)
+            .try_reduce(Stats::default, |a, b| Ok(a.beside(&b)))?;
+        self.stats = self.stats.then(&stats);
+        Ok(())
+    }
 }
 
 impl Desk {

@@ -1,5 +1,6 @@
 //! Running programs: keystreams, one party's machine, and the in-memory link.
 
+mod driver;
 mod feed;
 mod keystream;
 mod machine;
@@ -8,10 +9,11 @@ mod memory;
 mod privacy;
 mod simd;
 
-pub(crate) use feed::{Feed, Sink, Table, Tables};
+pub(crate) use driver::{Agreement, Ends, Pass, Runner, Seat, execute};
+pub(crate) use feed::{Feed, Loader, Sink, Table, Tables};
 pub(crate) use keystream::{Seed, Stream, random_bytes};
-pub(crate) use machine::{Chunk, Machine, Results};
-pub(crate) use memory::run_in_memory;
+pub(crate) use machine::{Chunk, Machine, Results, Slot};
+pub(crate) use memory::InMemory;
 pub(crate) use simd::chosen_simd;
 
 /// Bytes before the payload of a frame: its chunk, step and length.

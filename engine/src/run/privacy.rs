@@ -12,9 +12,10 @@ use jos_kernels::{BLOCK_ROWS, Kind, Line};
 
 use super::machine::PadHook;
 use super::memory::Desk;
-use super::{Chunk, Machine, Seed, Stream, Table, Tables, Task, chosen_simd};
+use super::{Agreement, Chunk, Machine, Seed, Stream, Table, Tables, Task, chosen_simd};
 use crate::circuit::{Fault, Instruction};
 use crate::job::Plan;
+use crate::protocol::KEY_HEADROOM;
 use crate::share::Body;
 use crate::{Column, Favor, Field, Half, Job, Options, Role, Type};
 
@@ -38,7 +39,7 @@ fn bit_positions(kind: Kind, bit: u32) -> (std::iter::StepBy<std::ops::Range<usi
 
 impl World {
     /// Every secret is `fill` repeated, cut to its type.
-    pub fn new(job: &Job, favor: Favor, fresh: bool, rows: usize, fill: u8) -> World {
+    pub fn new(job: &Job, fresh: bool, rows: usize, fill: u8) -> World {
         let column = |field: &Field| match field.ty() {
             Type::Bits(bits) => {
                 Column::new(field.clone(), vec![fill & 1; rows * bits.div_ceil(8) as usize])
@@ -56,20 +57,19 @@ impl World {
         if !fresh {
             halves.iter_mut().for_each(Half::forget_seed);
         }
-        let places = job.locate(&[&halves[0].header]).unwrap();
-        let plan = job.plan(&[&halves[0].header], &places, favor).unwrap();
+        let Agreement { plan, places, .. } =
+            job.agree(vec![&halves[0].header], None, [0; 16]).unwrap();
         World { plan, halves, places, seeds: [1, 2, 3].map(|byte| Seed([byte; 16].into())) }
     }
 
     /// Runs block number `block`, and returns each party's two inboxes.
     fn tap(&self, block: u64, hooks: [Option<PadHook>; 3]) -> [[Vec<Line>; 2]; 3] {
-        let seed = if let Body::Seed(seed) = &self.halves[1].body { Some(seed) } else { None };
-        let tables = [
-            Table::of_holder(&self.halves[0]),
-            Table::of_holder(&self.halves[1]),
-            Table::of_helper(seed),
-        ];
-        let feeds = tables.map(|table| Tables { tables: vec![table], inputs: &self.places });
+        let [evh, kh] = &self.halves;
+        let tables =
+            [Table::of_holder(evh), Table::of_holder(kh), Table::of_helper(&kh.header, kh.seed())];
+        let feeds = tables
+            .each_ref()
+            .map(|table| Tables { tables: std::slice::from_ref(table), places: &self.places });
         let tasks = Role::ALL.map(|role| {
             let streams =
                 role.peers().map(|peer| Stream::new(&self.seeds[role.third(peer) as usize]));
@@ -175,9 +175,9 @@ impl World {
     }
 }
 
-fn job(expression: &str, ty: &str) -> Job {
+fn job(expression: &str, ty: &str, favor: Favor) -> Job {
     let schema = ["a", "b"].map(|name| Field::new(name, ty.parse().unwrap()).nullable(name == "b"));
-    Job::compile(&[expression], &schema, &Options::default().precision(8)).unwrap()
+    Job::compile(&[expression], &schema, &Options::default().precision(8).favor(favor)).unwrap()
 }
 
 #[test]
@@ -196,9 +196,14 @@ fn frames_are_independent_of_the_secrets() {
         ("where(a > 0, abs(b), max(a, 3))", "i8"),
         ("round(a, 1)", "dec(4,3)"),
         ("a == b", "text"),
+        ("a / b", "i6"),
+        ("a % b", "i4"),
+        ("log(a) + sqrt(b)", "i6"),
+        ("exp(a)", "fix(3,3)"),
+        ("tan(a)", "i6"),
+        ("msb(a)", "dec(3,1)"),
     ];
     for (expression, ty) in jobs {
-        let job = job(expression, ty);
         for (favor, fresh, secret) in [
             (Favor::Rounds, true, 0),
             (Favor::Rounds, false, 0xB7),
@@ -206,11 +211,68 @@ fn frames_are_independent_of_the_secrets() {
             (Favor::Bits, false, 0),
         ] {
             assert!(
-                !World::new(&job, favor, fresh, BLOCK_ROWS, secret).leaks(),
+                !World::new(&job(expression, ty, favor), fresh, BLOCK_ROWS, secret).leaks(),
                 "{expression}, {favor:?}, fresh: {fresh}"
             );
         }
     }
+}
+
+#[test]
+fn every_named_protocol_is_private() {
+    for (op, variant) in Job::protocols() {
+        let variant = if variant.starts_with("two-keys") { "two-keys:2" } else { variant };
+        let job = Job::protocol(op, Some(variant), 12, &Options::default().precision(8)).unwrap();
+        for (fresh, secret) in [(true, 0xB7), (false, 0)] {
+            let world = World::new(&job, fresh, BLOCK_ROWS, secret);
+            // Without a modulus, the EVH's key is 3 bits short of its ring. What hides the secret then is
+            // the length of that key, which the next test checks.
+            let spared = if op == "mod2add" { KEY_HEADROOM as usize } else { 0 };
+            assert_eq!(
+                Role::ALL.map(|role| world.unowned_bits(role).len()),
+                [spared, 0, 0],
+                "{op} by {variant}"
+            );
+        }
+    }
+}
+
+#[test]
+fn purely_additive_keys_are_40_bits_longer_than_the_secret_and_never_wrap() {
+    for (variant, key_bits) in [
+        ("add-mod-to-add-fast:75", 72),
+        ("add-mod-to-add-fast:128", 125),
+        ("add-mod-to-add-slow", 73),
+    ] {
+        let job = Job::protocol("mod2add", Some(variant), 32, &Options::default()).unwrap();
+        let secrets: Vec<u32> = (0..BLOCK_ROWS as u32).map(|row| u32::MAX / 511 * row).collect();
+        let (evh, kh) =
+            crate::encrypt(&[Column::new(job.inputs()[0].clone(), &secrets[..])]).unwrap();
+        let halves: [Half; 2] =
+            crate::Local::new(crate::Link::Memory).unwrap().run(&job, &evh, &kh).unwrap().into();
+        let [e, k] = halves.map(|half| {
+            let Body::Segments(segments) = half.body else { panic!("results have no seed") };
+            let limbs = bytemuck::cast_slice::<_, u32>(&segments[0].load().unwrap()).to_vec();
+            (0..BLOCK_ROWS)
+                .map(|row| {
+                    limbs[row..]
+                        .iter()
+                        .step_by(BLOCK_ROWS)
+                        .rev()
+                        .fold(0, |high, &limb| high << 32 | u128::from(limb))
+                })
+                .collect::<Vec<u128>>()
+        });
+        assert!(
+            (0..BLOCK_ROWS).all(|row| k[row].checked_add(secrets[row].into()) == Some(e[row])),
+            "{variant}"
+        );
+        // The key is the KH's and the holders' pad, of `key_bits` each.
+        assert_eq!(k.iter().max().unwrap().ilog2(), key_bits, "{variant}");
+    }
+    assert!(
+        Job::protocol("mod2add", Some("add-mod-to-add-fast:74"), 32, &Options::default()).is_err()
+    );
 }
 
 /// Breaks each pad in turn, and counts the faults that could be planted.
@@ -219,7 +281,7 @@ fn faults_noticed(fault: fn(usize) -> Fault) -> usize {
     for (expression, ty) in [("a == 0", "u4"), ("a * a + a * (a >> 1)", "i6"), ("sin(a)", "i8")] {
         for n in 0..16 {
             Fault::plant(Some(fault(n)));
-            let world = World::new(&job(expression, ty), Favor::Rounds, false, BLOCK_ROWS, 1);
+            let world = World::new(&job(expression, ty, Favor::Rounds), false, BLOCK_ROWS, 1);
             Fault::plant(None);
             if world.plan.fault_is_live {
                 assert!(world.leaks(), "{expression}: {:?} went unnoticed", fault(n));
@@ -243,8 +305,7 @@ fn the_test_fails_for_every_pad_that_is_reused() {
 #[test]
 fn no_keystream_repeats_across_pads_chunks_or_pairs() {
     let world = World::new(
-        &job("where(a < b, sin(a), a * b)", "i16"),
-        Favor::Rounds,
+        &job("where(a < b, sin(a), a * b)", "i16", Favor::Rounds),
         true,
         4 * BLOCK_ROWS,
         0,
@@ -276,7 +337,7 @@ fn results_leave_under_a_fresh_pad_and_tell_nothing_more() {
         let Body::Segments(segments) = local.run(&job, &evh, &kh).unwrap().1.body else {
             panic!("results have no seed")
         };
-        bytemuck::cast_slice::<_, u32>(&segments[0]).to_vec()
+        bytemuck::cast_slice::<_, u32>(&segments[0].load().unwrap()).to_vec()
     });
     assert!(first.iter().zip(&second).take(rows).filter(|(a, b)| a == b).count() < 5);
     assert!(first.iter().all(|key| key >> 18 == 0), "no bits above the type");

@@ -1,124 +1,178 @@
 //! Joining two halves into plaintext.
 
-use jos_kernels::{BLOCK_ROWS, Buffer, Line, plane_bit};
+use jos_kernels::{BLOCK_ROWS, Line, plane_bit};
 use rayon::prelude::*;
 
 use super::{Encoding, Half, Header, Stored};
 use crate::{Column, Result, Type, Values};
 
-/// Joins the EVH's half and the KH's into plaintext.
+/// Joins the EVH's half and the KH's into plaintext. For a table that is too large for memory, decrypt
+/// one [`Half::slice`] at a time.
 ///
-/// Fails if they are swapped, or are not the two halves of one encryption or result.
+/// Fails if the halves are swapped, damaged, or not the two halves of one encryption or result.
 pub fn decrypt(evh: &Half, kh: &Half) -> Result<Vec<Column<'static>>> {
-    Header::check_pair(&evh.header, &kh.header)?;
-    Ok((0..evh.header.columns.len())
-        .map(|index| Decryption { evh, kh, index, stored: &evh.header.columns[index] }.column())
-        .collect())
-}
+    let header = &evh.header;
+    Header::check_pair(header, &kh.header)?;
+    let (rows, segment_rows) = (header.rows as usize, header.segment_blocks() * BLOCK_ROWS);
+    let mut plain: Vec<Plain> =
+        header.columns.iter().map(|stored| Plain::zeroed(stored, rows)).collect();
 
-struct Decryption<'a> {
-    evh: &'a Half,
-    kh: &'a Half,
-    index: usize,
-    stored: &'a Stored,
-}
-
-impl Decryption<'_> {
-    fn column(&self) -> Column<'static> {
-        let ty = self.stored.field.ty();
-        let values: Values = match (ty, ty.is_signed(), ty.bits()) {
-            (Type::Bool, ..) => self.numbers(|count| count == 1).into(),
-            (Type::Bits(1), ..) => self.numbers(|count| count as u8).into(),
-            (Type::Bits(bits), ..) => self.codes(bits.div_ceil(8) as usize).into(),
-            (_, true, ..=64) | (_, false, ..=63) => self.numbers(|count| count as i64).into(),
-            (_, false, 64) => self.numbers(|count| count as u64).into(),
-            (_, true, _) | (_, false, ..=127) => self.numbers(|count| count as i128).into(),
-            _ => self.numbers(|count| count).into(),
-        };
-        let column = Column::new(self.stored.field.clone(), values);
-        if !self.stored.field.is_nullable() {
-            return column;
-        }
-        column.with_present(self.cells(1, |sides, blocks, cells: &mut [bool]| {
-            let [e, k] = sides.map(|lines| &lines[lines.len() - blocks..]);
-            cells
+    let mut by_segment: Vec<Vec<(usize, Fill)>> =
+        (0..header.segments()).map(|_| Vec::new()).collect();
+    for (index, column) in plain.iter_mut().enumerate() {
+        for fills in column.fills(segment_rows) {
+            by_segment
                 .iter_mut()
-                .enumerate()
-                .for_each(|(row, cell)| *cell = plane_bit(e, row) != plane_bit(k, row));
-        }))
+                .zip(fills)
+                .for_each(|(segment, fill)| segment.push((index, fill)));
+        }
     }
-
-    /// `per_row` cells for each row, which `fill` makes from both sides of a segment of some blocks.
-    fn cells<T: Copy + Default + Send>(
-        &self,
-        per_row: usize,
-        fill: impl Fn([&[Line]; 2], usize, &mut [T]) + Sync,
-    ) -> Vec<T> {
-        let header = &self.evh.header;
-        let mut cells = vec![T::default(); header.rows as usize * per_row];
-        let segments =
-            cells.par_chunks_mut(header.segment_blocks() * BLOCK_ROWS * per_row).enumerate();
-        segments.for_each_init(<[Buffer; 2]>::default, |[first, second], (segment, cells)| {
-            let sides = [
-                self.evh.column(self.index, segment, first),
-                self.kh.column(self.index, segment, second),
-            ];
-            fill(sides, header.blocks_in(segment), cells);
+    by_segment.into_par_iter().enumerate().try_for_each(|(segment, fills)| {
+        let (sides, blocks) =
+            ([evh.segment(segment)?, kh.segment(segment)?], header.blocks_in(segment));
+        fills.into_iter().for_each(|(index, fill)| {
+            fill(sides.each_ref().map(|side| &side[header.column_lines(index, blocks)]), blocks)
         });
-        cells
-    }
+        Result::Ok(())
+    })?;
+    Ok(plain.into_iter().map(Plain::into_column).collect())
+}
 
-    fn numbers<T: Copy + Default + Send>(&self, convert: impl Fn(u128) -> T + Sync) -> Vec<T> {
-        match self.stored.field.ty().bits().div_ceil(32) {
-            _ if self.stored.width == 1 => self.cells(1, |[e, k], _, cells| {
-                cells.iter_mut().enumerate().for_each(|(row, cell)| {
-                    *cell = convert((plane_bit(e, row) != plane_bit(k, row)).into())
-                });
-            }),
-            1 => self.limbs::<1, T>(convert),
-            2 => self.limbs::<2, T>(convert),
-            3 => self.limbs::<3, T>(convert),
-            _ => self.limbs::<4, T>(convert),
+/// Makes the cells of one segment from both sides of a column, which have this many blocks.
+type Fill<'a> = Box<dyn FnOnce([&[Line]; 2], usize) + Send + 'a>;
+
+struct Plain<'a> {
+    stored: &'a Stored,
+    values: Values<'static>,
+    present: Vec<bool>,
+}
+
+fn fills<'a, T: Send>(
+    cells: &'a mut [T],
+    per_segment: usize,
+    fill: impl Fn([&[Line]; 2], usize, &mut [T]) + Copy + Send + 'a,
+) -> Vec<Fill<'a>> {
+    cells
+        .chunks_mut(per_segment)
+        .map(|cells| {
+            Box::new(move |sides: [&[Line]; 2], blocks| fill(sides, blocks, cells)) as Fill
+        })
+        .collect()
+}
+
+impl<'a> Plain<'a> {
+    fn zeroed(stored: &'a Stored, rows: usize) -> Plain<'a> {
+        let ty = stored.field.ty();
+        let values = match (ty, ty.is_signed(), ty.bits()) {
+            (Type::Bool, ..) => vec![false; rows].into(),
+            (Type::Bits(bits), ..) => vec![0u8; rows * bits.div_ceil(8) as usize].into(),
+            (_, true, ..=64) | (_, false, ..=63) => vec![0i64; rows].into(),
+            (_, false, 64) => vec![0u64; rows].into(),
+            (_, true, _) | (_, false, ..=127) => vec![0i128; rows].into(),
+            _ => vec![0u128; rows].into(),
+        };
+        Plain {
+            stored,
+            values,
+            present: vec![false; if stored.field.is_nullable() { rows } else { 0 }],
         }
     }
 
-    fn limbs<const LIMBS: usize, T: Copy + Default + Send>(
-        &self,
-        convert: impl Fn(u128) -> T + Sync,
-    ) -> Vec<T> {
-        let (ty, is_xor) = (self.stored.field.ty(), self.stored.encoding == Encoding::Xor);
-        let (mask, sign) =
-            (u128::MAX >> (128 - ty.bits()), u128::from(ty.is_signed()) << (ty.bits() - 1));
-        self.cells(1, |sides, blocks, cells| {
-            let limbs = |lines| -> [&[u32]; LIMBS] {
-                std::array::from_fn(|limb| {
-                    &bytemuck::cast_slice::<Line, u32>(lines)[limb * blocks * BLOCK_ROWS..]
-                        [..cells.len()]
+    /// For the values and for the presence flags, the work of each segment.
+    fn fills(&mut self, rows: usize) -> [Vec<Fill<'_>>; 2] {
+        let stored = self.stored;
+        macro_rules! as_numbers {
+            ($cells:expr, $convert:expr) => {
+                fills($cells.to_mut(), rows, move |sides, blocks, cells| {
+                    numbers(stored, sides, blocks, cells, $convert)
                 })
             };
-            let sides = sides.map(limbs);
-            for (row, cell) in cells.iter_mut().enumerate() {
-                let [e, k] = [0, 1].map(|side| {
-                    sides[side]
-                        .iter()
-                        .rev()
-                        .fold(0, |high, limb| high << 32 | u128::from(limb[row]))
-                });
-                let count = if is_xor { e ^ k } else { e.wrapping_sub(k) };
-                *cell = convert((count & mask ^ sign).wrapping_sub(sign));
+        }
+        let values = match &mut self.values {
+            Values::U8(bytes) => {
+                let size = stored.width.div_ceil(8) as usize;
+                fills(bytes.to_mut(), rows * size, move |sides, blocks, bytes| {
+                    codes(stored.width, sides, blocks, bytes)
+                })
             }
-        })
+            Values::Bool(cells) => as_numbers!(cells, |count| count == 1),
+            Values::I64(cells) => as_numbers!(cells, |count| count as i64),
+            Values::U64(cells) => as_numbers!(cells, |count| count as u64),
+            Values::I128(cells) => as_numbers!(cells, |count| count as i128),
+            Values::U128(cells) => as_numbers!(cells, |count| count),
+            _ => unreachable!("`zeroed` makes no other"),
+        };
+        [
+            values,
+            fills(&mut self.present, rows, |sides, blocks, flags| {
+                bits(sides.map(|lines| &lines[lines.len() - blocks..]), flags, |bit| bit == 1)
+            }),
+        ]
     }
 
-    fn codes(&self, size: usize) -> Vec<u8> {
-        self.cells(size, |sides, blocks, cells| {
-            let [e, k] = sides.map(bytemuck::cast_slice::<Line, u32>);
-            for (row, code) in cells.chunks_exact_mut(size).enumerate() {
-                for (limb, bytes) in code.rchunks_mut(4).enumerate() {
-                    let at = limb * blocks * BLOCK_ROWS + row;
-                    bytes.copy_from_slice(&(e[at] ^ k[at]).to_be_bytes()[4 - bytes.len()..]);
-                }
-            }
+    fn into_column(self) -> Column<'static> {
+        let column = Column::new(self.stored.field.clone(), self.values);
+        if self.stored.field.is_nullable() { column.with_present(self.present) } else { column }
+    }
+}
+
+fn bits<T>([e, k]: [&[Line]; 2], cells: &mut [T], convert: impl Fn(u128) -> T) {
+    cells
+        .iter_mut()
+        .enumerate()
+        .for_each(|(row, cell)| *cell = convert((plane_bit(e, row) != plane_bit(k, row)).into()));
+}
+
+fn numbers<T>(
+    stored: &Stored,
+    sides: [&[Line]; 2],
+    blocks: usize,
+    cells: &mut [T],
+    convert: impl Fn(u128) -> T,
+) {
+    match stored.field.ty().bits().div_ceil(32) {
+        _ if stored.width == 1 => bits(sides, cells, convert),
+        1 => limbs::<1, T>(stored, sides, blocks, cells, convert),
+        2 => limbs::<2, T>(stored, sides, blocks, cells, convert),
+        3 => limbs::<3, T>(stored, sides, blocks, cells, convert),
+        _ => limbs::<4, T>(stored, sides, blocks, cells, convert),
+    }
+}
+
+fn limbs<const LIMBS: usize, T>(
+    stored: &Stored,
+    sides: [&[Line]; 2],
+    blocks: usize,
+    cells: &mut [T],
+    convert: impl Fn(u128) -> T,
+) {
+    let (ty, is_xor) = (stored.field.ty(), stored.encoding == Encoding::Xor);
+    let (mask, sign) =
+        (u128::MAX >> (128 - ty.bits()), u128::from(ty.is_signed()) << (ty.bits() - 1));
+    let limbs = |lines| -> [&[u32]; LIMBS] {
+        std::array::from_fn(|limb| {
+            &bytemuck::cast_slice::<Line, u32>(lines)[limb * blocks * BLOCK_ROWS..][..cells.len()]
         })
+    };
+    let sides = sides.map(limbs);
+    for (row, cell) in cells.iter_mut().enumerate() {
+        let [e, k] = [0, 1].map(|side| {
+            sides[side].iter().rev().fold(0, |high, limb| high << 32 | u128::from(limb[row]))
+        });
+        let count = if is_xor { e ^ k } else { e.wrapping_sub(k) };
+        *cell = convert((count & mask ^ sign).wrapping_sub(sign));
+    }
+}
+
+fn codes(width: u32, sides: [&[Line]; 2], blocks: usize, bytes: &mut [u8]) {
+    if width == 1 {
+        return bits(sides, bytes, |bit| bit as u8);
+    }
+    let [e, k] = sides.map(bytemuck::cast_slice::<Line, u32>);
+    for (row, code) in bytes.chunks_exact_mut(width.div_ceil(8) as usize).enumerate() {
+        for (limb, bytes) in code.rchunks_mut(4).enumerate() {
+            let at = limb * blocks * BLOCK_ROWS + row;
+            bytes.copy_from_slice(&(e[at] ^ k[at]).to_be_bytes()[4 - bytes.len()..]);
+        }
     }
 }

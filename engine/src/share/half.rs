@@ -1,26 +1,50 @@
-//! One party's half of a table, in memory.
+//! One party's half of a table.
 
 use std::fmt;
-use std::sync::Mutex;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
 
-use jos_kernels::{BLOCK_ROWS, Buffer, Line, set_plane_bit};
+use jos_kernels::{BLOCK_ROWS, Buffer, Line};
 
-use super::Header;
-use crate::run::{Chunk, Results, Seed, Sink, Stream};
+use super::file::ShareFile;
+use super::{Header, Identity};
+use crate::error::refuse;
+use crate::run::{Seed, Stream};
 use crate::{Field, Result, Role};
 
 /// One half of an encrypted table: the encrypted values, or their keys. Alone, it is random noise.
+///
+/// It lies in memory or, after [`Half::open`], in a share file that is read as it is needed.
+/// Clones and slices share their data.
 #[derive(Clone)]
 pub struct Half {
     pub(crate) header: Header,
     pub(crate) body: Body,
+    /// The file that it was opened from, for errors to name.
+    pub(crate) path: Option<Arc<Path>>,
 }
 
 #[derive(Clone)]
 pub(crate) enum Body {
     /// Fresh keys, which are the keystream of this seed.
     Seed(Seed),
-    Segments(Vec<Buffer>),
+    Segments(Vec<Segment>),
+}
+
+#[derive(Clone)]
+pub(crate) enum Segment {
+    Memory(Arc<Buffer>),
+    File(Arc<ShareFile>, usize),
+}
+
+impl Segment {
+    pub fn load(&self) -> Result<Arc<Buffer>> {
+        match self {
+            Segment::Memory(lines) => Ok(lines.clone()),
+            Segment::File(file, index) => file.read(*index).map(Arc::new),
+        }
+    }
 }
 
 impl Half {
@@ -39,40 +63,108 @@ impl Half {
         self.header.fields()
     }
 
-    /// The lines of one column in one segment. Keys from a seed are made in `buffer`.
-    pub(super) fn column<'a>(
-        &'a self,
-        column: usize,
-        segment: usize,
-        buffer: &'a mut Buffer,
-    ) -> &'a [Line] {
-        let range = self.header.column_lines(column, self.header.blocks_in(segment));
-        match &self.body {
-            Body::Segments(segments) => &segments[segment][range],
-            Body::Seed(seed) => {
-                buffer.resize(range.len());
-                self.header.draw_keys(&Stream::new(seed), column, segment, buffer);
-                buffer
+    /// A random name that this half shares with the other one, and with nothing else.
+    pub fn identity(&self) -> String {
+        self.header.identity_text()
+    }
+
+    /// Whether the table comes straight from encryption, so that its keys come from a seed.
+    pub fn is_fresh(&self) -> bool {
+        self.header.is_fresh()
+    }
+
+    /// The rows at whose multiples [`Half::slice`] can cut: a power of two, and at most 65,536.
+    pub fn row_step(&self) -> u64 {
+        (self.header.segment_blocks() * BLOCK_ROWS) as u64
+    }
+
+    /// These `rows` alone, without reading or copying any. Each end must be a multiple of
+    /// [`Half::row_step`], or the end of the table.
+    pub fn slice(&self, rows: Range<u64>) -> Result<Half> {
+        let (step, len) = (self.row_step(), self.rows());
+        if rows.start > rows.end
+            || rows.end > len
+            || rows.start % step != 0
+            || (rows.end % step != 0 && rows.end != len)
+        {
+            refuse!(
+                "cannot take rows {rows:?} of {len}: cut at multiples of {step}, or at the end"
+            );
+        }
+        let body = match &self.body {
+            Body::Seed(seed) => Body::Seed(seed.clone()),
+            Body::Segments(all) => Body::Segments(
+                all[(rows.start / step) as usize..rows.end.div_ceil(step) as usize].to_vec(),
+            ),
+        };
+        let mut header = self.header.clone();
+        (header.first_row, header.rows) = (header.first_row + rows.start, rows.end - rows.start);
+        Ok(Half { header, body, path: self.path.clone() })
+    }
+
+    /// The results of one job on consecutive slices, as one table. Each holder joins its own parts.
+    pub fn concat(parts: &[Half]) -> Result<Half> {
+        let Some(first) = parts.first() else {
+            refuse!("there are no parts to join: give at least one")
+        };
+        let (mut header, mut segments, mut identity) =
+            (first.header.clone(), Vec::new(), blake3::Hasher::new());
+        header.rows = 0;
+        for (index, part) in parts.iter().enumerate() {
+            let (Body::Segments(more), false) = (&part.body, part.is_fresh()) else {
+                refuse!("part {index} is freshly encrypted: only results can be joined");
+            };
+            if (part.role(), &part.header.columns) != (header.role, &header.columns) {
+                refuse!(
+                    "part {index} has another role or other columns than the first: join one party's results of one job"
+                );
             }
+            if part.header.first_row != header.first_row + header.rows
+                || header.rows % first.row_step() != 0
+            {
+                refuse!(
+                    "part {index} does not start where the one before it ends: give all parts in order, cut at multiples of 65536 rows"
+                );
+            }
+            segments.extend_from_slice(more);
+            identity.update(&part.header.identity);
+            header.rows += part.rows();
+        }
+        header.identity =
+            Identity::try_from(&identity.finalize().as_bytes()[..16]).expect("16 bytes");
+        Ok(Half::new(header, Body::Segments(segments)))
+    }
+
+    pub(super) fn new(header: Header, body: Body) -> Half {
+        Half { header, body, path: None }
+    }
+
+    pub(crate) fn describe(&self) -> String {
+        self.path.as_ref().map_or_else(|| self.header.describe(), |path| path.display().to_string())
+    }
+
+    pub(crate) fn seed(&self) -> Option<&Seed> {
+        if let Body::Seed(seed) = &self.body { Some(seed) } else { None }
+    }
+
+    /// The lines of one segment.
+    pub(super) fn segment(&self, index: usize) -> Result<Arc<Buffer>> {
+        match &self.body {
+            Body::Segments(segments) => segments[index].load(),
+            Body::Seed(seed) => Ok(self
+                .header
+                .draw_keys(&Stream::new(seed), index, self.header.blocks_in(index))
+                .into()),
         }
     }
 
     /// The same half as if it were the result of a job, whose keys only the KH has.
     pub(crate) fn forget_seed(&mut self) {
-        let mut buffer = Buffer::default();
-        let segment = |segment| {
-            let blocks = self.header.blocks_in(segment);
-            let mut lines = Buffer::zeroed(blocks * self.header.lines());
-            for column in 0..self.header.columns.len() {
-                lines[self.header.column_lines(column, blocks)].copy_from_slice(self.column(
-                    column,
-                    segment,
-                    &mut buffer,
-                ));
-            }
-            lines
-        };
-        self.body = Body::Segments((0..self.header.segments()).map(segment).collect());
+        if self.seed().is_some() {
+            let drawn = (0..self.header.segments())
+                .map(|index| Segment::Memory(self.segment(index).expect("no file is read")));
+            self.body = Body::Segments(drawn.collect());
+        }
         self.header.columns.iter_mut().for_each(|column| column.fresh = false);
     }
 }
@@ -89,82 +181,20 @@ impl fmt::Debug for Half {
 }
 
 impl Header {
-    /// The fresh keys of one column in one segment.
-    pub(super) fn draw_keys(
-        &self,
-        keys: &Stream,
-        column: usize,
-        segment: usize,
-        mut out: &mut [Line],
-    ) {
-        let (first_block, blocks) =
-            (segment as u64 * self.segment_blocks() as u64, self.blocks_in(segment));
-        for (piece, lines) in (0..).zip(self.columns[column].pieces()) {
-            let piece_lines =
-                out.split_off_mut(..lines as usize * blocks).expect("the column holds its pieces");
-            keys.fill_key(column, piece, first_block * u64::from(lines), piece_lines);
-        }
-    }
-
-    /// Copies a chunk's `results` into their `segment`.
-    pub(crate) fn store(&self, chunk: Chunk, results: &Results, segment: &mut [Line]) {
-        let (index, within) = chunk.locate(self.segment_blocks());
-        let (blocks, mut start) = (self.blocks_in(index), 0);
-        let rows_left = self.rows - chunk.first_block * BLOCK_ROWS as u64;
-        for piece in results.pieces() {
-            let lines = piece.len() / chunk.blocks;
-            let target = &mut segment[start + within * lines..][..piece.len()];
-            target.copy_from_slice(piece);
-            if rows_left < (chunk.blocks * BLOCK_ROWS) as u64 {
-                clear_padding(target, lines, rows_left as usize);
+    /// The fresh keys of the first `blocks` of a segment.
+    pub(super) fn draw_keys(&self, keys: &Stream, segment: usize, blocks: usize) -> Buffer {
+        let first_block =
+            self.first_row / BLOCK_ROWS as u64 + (segment * self.segment_blocks()) as u64;
+        let mut buffer = Buffer::zeroed(blocks * self.lines());
+        let mut rest: &mut [Line] = &mut buffer;
+        for (column, stored) in self.columns.iter().enumerate() {
+            for (piece, lines) in (0..).zip(stored.pieces()) {
+                let out = rest
+                    .split_off_mut(..lines as usize * blocks)
+                    .expect("the segment holds its pieces");
+                keys.fill_key(column, piece, first_block * u64::from(lines), out);
             }
-            start += lines * blocks;
         }
-    }
-}
-
-/// Rows that only fill the last block were computed too, and must not tell anything.
-fn clear_padding(piece: &mut [Line], lines_per_block: usize, rows: usize) {
-    if lines_per_block > 1 {
-        return bytemuck::cast_slice_mut::<_, u32>(piece)[rows..].fill(0);
-    }
-    let mut real = [Line([0; 16])];
-    (0..rows % BLOCK_ROWS).for_each(|row| set_plane_bit(&mut real, row, true));
-    piece[rows / BLOCK_ROWS].0.iter_mut().zip(real[0].0).for_each(|(lane, real)| *lane &= real);
-}
-
-/// Gathers results into a [`Half`], in any order.
-pub(crate) struct Collector {
-    header: Header,
-    segments: Vec<Mutex<Buffer>>,
-}
-
-impl Collector {
-    /// Takes over the memory of `spare`, which spares the page faults of new memory.
-    pub fn new(header: Header, spare: Option<Half>) -> Collector {
-        let mut segments = match spare.map(|half| half.body) {
-            Some(Body::Segments(segments)) => segments,
-            _ => Vec::new(),
-        };
-        segments.resize_with(header.segments(), Buffer::default);
-        Collector { header, segments: segments.into_iter().map(Mutex::new).collect() }
-    }
-
-    pub fn finish(self) -> Half {
-        let segments = self
-            .segments
-            .into_iter()
-            .map(|segment| segment.into_inner().expect("no store panicked"));
-        Half { header: self.header, body: Body::Segments(segments.collect()) }
-    }
-}
-
-impl Sink for Collector {
-    fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
-        let (index, _) = chunk.locate(self.header.segment_blocks());
-        let mut segment = self.segments[index].lock().expect("no store panicked");
-        segment.resize(self.header.blocks_in(index) * self.header.lines());
-        self.header.store(chunk, results, &mut segment);
-        Ok(())
+        buffer
     }
 }

@@ -7,7 +7,7 @@ use jos_kernels::{BLOCK_ROWS, Kind};
 use crate::error::refuse;
 use crate::{Field, Result, Role, Type};
 
-/// Segments stay within this size, unless one block of rows is larger.
+/// Segments stay within this size, unless one block of rows is larger. Both limits are part of the file format.
 const SEGMENT_BYTES: usize = 4 << 20;
 const MAX_SEGMENT_BLOCKS: usize = 128;
 
@@ -66,6 +66,8 @@ impl Stored {
 pub(crate) struct Header {
     pub role: Role,
     pub identity: Identity,
+    /// Where a slice lies in the table that it was cut from.
+    pub first_row: u64,
     pub rows: u64,
     pub columns: Vec<Stored>,
     /// Lines per block before each column, and at the end their total.
@@ -76,7 +78,27 @@ impl Header {
     pub fn new(role: Role, identity: Identity, rows: u64, columns: Vec<Stored>) -> Header {
         let mut starts = vec![0];
         columns.iter().for_each(|column| starts.push(starts[starts.len() - 1] + column.lines()));
-        Header { role, identity, rows, columns, starts }
+        Header { role, identity, first_row: 0, rows, columns, starts }
+    }
+
+    pub fn starting_at(self, first_row: u64) -> Header {
+        Header { first_row, ..self }
+    }
+
+    pub fn is_fresh(&self) -> bool {
+        self.columns[0].fresh
+    }
+
+    pub fn identity_text(&self) -> String {
+        format!("{:032x}", u128::from_be_bytes(self.identity))
+    }
+
+    /// Enough for a reader of an error to tell which table is meant.
+    pub fn describe(&self) -> String {
+        let names: Vec<&str> =
+            self.columns.iter().take(3).map(|column| column.field.name()).collect();
+        let more = if self.columns.len() > names.len() { ", ..." } else { "" };
+        format!("table {} of `{}`{more}", &self.identity_text()[..8], names.join("`, `"))
     }
 
     pub fn fields(&self) -> Vec<Field> {
@@ -135,9 +157,9 @@ impl Header {
         if evh.identity != kh.identity {
             refuse!("the halves come from different encryptions: use two that were made together");
         }
-        if (evh.rows, &evh.columns) != (kh.rows, &kh.columns) {
+        if (evh.first_row, evh.rows, &evh.columns) != (kh.first_row, kh.rows, &kh.columns) {
             refuse!(
-                "the halves have the same identity but different rows or columns: one was altered, so make them again"
+                "the halves have the same identity but different rows or columns: take the same slice of both"
             );
         }
         Ok(())

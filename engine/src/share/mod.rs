@@ -1,12 +1,18 @@
-//! Encrypted tables.
+//! Encrypted tables, in memory and in share files.
 
+mod codec;
+mod collect;
 mod decrypt;
 mod encrypt;
+mod encryptor;
+mod file;
 mod half;
 mod header;
 
+pub(crate) use collect::{Collector, Destination};
 pub use decrypt::decrypt;
 pub use encrypt::encrypt;
+pub use encryptor::Encryptor;
 pub use half::Half;
-pub(crate) use half::{Body, Collector};
-pub(crate) use header::{Encoding, Header, Stored};
+pub(crate) use half::{Body, Segment};
+pub(crate) use header::{Encoding, Header, Identity, Stored};

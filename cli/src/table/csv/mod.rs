@@ -64,6 +64,9 @@ impl CsvTable {
             request.columns.iter().chain(&request.keep).map(String::as_str).collect();
         let mut warnings = Vec::new();
         let layout = Layout::detect(&source, &wanted, options, &mut warnings)?;
+        let header = layout.header.clone();
+        let named = || header.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
+        let wanted: Vec<&str> = if request.every_column { named() } else { wanted };
         let find = |name: &str| {
             names::find(&layout.header, name, &source.name).map_err(|error| match error {
                 Error::Input(message)
@@ -77,7 +80,7 @@ impl CsvTable {
             })
         };
         let positions = wanted.iter().map(|name| find(name)).collect::<Result<Vec<_>>>()?;
-        let mut declared: Vec<Option<Type>> = vec![None; request.columns.len()];
+        let mut declared: Vec<Option<Type>> = vec![None; wanted.len() - request.keep.len()];
         for (name, ty) in &request.types {
             let position = find(name)?;
             for (slot, _) in declared.iter_mut().zip(&positions).filter(|(_, at)| **at == position)
@@ -174,6 +177,10 @@ impl Table for CsvTable {
             blocks.iter().for_each(|(_, kept)| joined.append(&kept[at]));
             joined
         });
-        Ok(Some(Batch { columns: columns.collect(), kept: kept.collect() }))
+        Ok(Some(Batch {
+            rows: (rows.end - rows.start) as usize,
+            columns: columns.collect(),
+            kept: kept.collect(),
+        }))
     }
 }

@@ -1,0 +1,64 @@
+//! `jos decrypt`: from two share files to a table.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use jos::Half;
+
+use crate::arguments::ThreadArguments;
+use crate::error::{Error, Result};
+use crate::table::{self, Batch, Writer};
+use crate::terminal;
+
+/// Join the two halves of a table or a result
+#[derive(Args)]
+pub struct Decrypt {
+    /// The half of the encrypted value holder
+    #[arg(value_name = "FILE.evh")]
+    evh: PathBuf,
+
+    /// The half of the key holder
+    #[arg(value_name = "FILE.kh")]
+    kh: PathBuf,
+
+    /// Write to this file, in the format of its extension, instead of standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    threads: ThreadArguments,
+}
+
+impl Decrypt {
+    pub fn run(self) -> Result<()> {
+        self.threads.start_pool()?;
+        let (evh, kh) = (Half::open(&self.evh)?, Half::open(&self.kh)?);
+        // Halves that do not belong together are refused before any row is looked at.
+        let is_pair = if evh.rows() == kh.rows() {
+            jos::decrypt(&evh.slice(0..0)?, &kh.slice(0..0)?)
+        } else {
+            jos::decrypt(&evh, &kh)
+        };
+        is_pair.map_err(|error| {
+            Error::Input(format!("{} and {}: {error}", self.evh.display(), self.kh.display()))
+        })?;
+        if self.output.is_none() {
+            // What is printed cannot be taken back.
+            evh.verify().and_then(|()| kh.verify())?;
+        }
+
+        let (fields, rows) = (evh.fields(), evh.rows());
+        let mut writer = Writer::create(self.output.as_deref(), &[&self.evh, &self.kh])?;
+        writer.header(&[], &fields)?;
+        let progress =
+            terminal::progress("decrypting", if writer.is_terminal() { 0 } else { rows });
+        let step = (table::batch_rows(&fields) as u64).next_multiple_of(evh.row_step());
+        for start in (0..rows).step_by(step as usize) {
+            let range = start..rows.min(start + step);
+            let columns = jos::decrypt(&evh.slice(range.clone())?, &kh.slice(range.clone())?)?;
+            writer.write(&Batch { rows: columns[0].rows(), columns, kept: Vec::new() })?;
+            progress.set_position(range.end);
+        }
+        writer.finish()
+    }
+}

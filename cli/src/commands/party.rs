@@ -1,0 +1,120 @@
+//! `jos party`: one of three servers.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use jos::{Cluster, Half, Key, Role, Work};
+
+use crate::arguments::{JobArguments, ThreadArguments};
+use crate::error::{Error, Result, refuse};
+use crate::{table, terminal};
+
+/// A party with bad input waits this long for its peers, only to tell them so.
+const TIME_TO_DECLINE: Duration = Duration::from_secs(3);
+
+/// Run one party of a job, over TLS with the other two
+///
+/// All three give the same expressions, and may start in any order. The holders, evh and kh, each
+/// read their halves of the inputs and write their half of the result. The helper has no files.
+#[derive(Args)]
+#[command(after_help = "Example:\n  \
+    jos party evh 'less = a < b' --cluster cluster.toml --key evh.key --input alice.evh --input bob.evh -o result.evh")]
+pub struct Party {
+    /// evh, kh or helper
+    role: Role,
+
+    #[command(flatten)]
+    job: JobArguments,
+
+    /// The cluster file, which is the same for all three
+    #[arg(long, value_name = "FILE")]
+    cluster: PathBuf,
+
+    /// This party's key file
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+
+    /// This party's half of a table; several tables are joined row by row
+    #[arg(long = "input", value_name = "FILE")]
+    inputs: Vec<PathBuf>,
+
+    /// Where this party's half of the result goes
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// How long to wait for the peers to come, and for one that falls silent
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    timeout: Duration,
+
+    #[command(flatten)]
+    threads: ThreadArguments,
+
+    /// Print rows, rounds, this party's traffic and the time on standard error
+    #[arg(long)]
+    stats: bool,
+}
+
+fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    let duration = text
+        .parse()
+        .ok()
+        .filter(|&seconds| seconds >= 0.5)
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or("give a number of seconds, at least 0.5")
+}
+
+impl Party {
+    pub fn run(self) -> Result<()> {
+        let (cluster, key) = (Cluster::open(&self.cluster)?, Key::open(&self.key)?);
+        let connector = || jos::Party::builder(self.role, &cluster, &key);
+        self.threads.start_pool()?;
+        let halves = self.open_inputs().inspect_err(|error| {
+            if let (Error::Input(reason), Ok(mut party)) =
+                (error, connector().timeout(self.timeout.min(TIME_TO_DECLINE)).connect())
+            {
+                // This party fails with its own error whether the peers hear of it or not.
+                let _ = party.decline(reason);
+            }
+        })?;
+
+        let mut party =
+            connector().timeout(self.timeout).notices(|notice| terminal::say(notice)).connect()?;
+        let started = Instant::now();
+        party.run(&self.work(&halves))?;
+        terminal::warn(party.warnings());
+        if self.stats {
+            let stats = party.stats();
+            let seconds = started.elapsed().as_secs_f64();
+            terminal::say(format_args!(
+                "rows:    {}\nrounds:  {}\nsent:    {} bytes\ntime:    {seconds:.3} s",
+                stats.rows, stats.rounds, stats.wire_bytes
+            ));
+        }
+        Ok(())
+    }
+
+    fn work<'a>(&self, halves: &'a [Half]) -> Work<'a> {
+        let work = halves
+            .iter()
+            .fold(Work::compile(&self.job.expressions, &self.job.options()), Work::input);
+        self.output.iter().fold(work, Work::output)
+    }
+
+    fn open_inputs(&self) -> Result<Vec<Half>> {
+        let paths: Vec<&Path> = self.inputs.iter().map(PathBuf::as_path).collect();
+        match &self.output {
+            Some(output) => table::check_not_an_input(
+                output,
+                &[&paths[..], &[&self.key, &self.cluster]].concat(),
+            )?,
+            None if self.role != Role::Helper => {
+                refuse!("{0} needs a file for its half of the result: add -o result.{0}", self.role)
+            }
+            None => {}
+        }
+        let halves = paths.iter().map(Half::open).collect::<jos::Result<Vec<Half>>>()?;
+        self.work(&halves).check(self.role)?;
+        Ok(halves)
+    }
+}

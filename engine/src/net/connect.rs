@@ -1,0 +1,263 @@
+//! Finding the two peers. Each party dials the next one and is dialled by the one before, in any order.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, IoSlice};
+use std::net::{SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags};
+
+use super::channel::{Channel, wait};
+use super::tls::{Tls, explain};
+use super::{Cluster, Key, Mesh, PROTOCOL_VERSION};
+use crate::{Cancel, Error, Result, Role};
+
+const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
+/// Beyond this many unfinished handshakes the oldest goes, so silent clients cannot keep a peer out.
+const MAX_CALLERS: usize = 64;
+const TICK: Duration = Duration::from_millis(5);
+const REDIAL: Duration = Duration::from_millis(50);
+const REDIAL_AFTER_REFUSAL: Duration = Duration::from_millis(500);
+/// Callers that are turned away after this many get no notice of their own.
+const MAX_NOTICES: usize = 50;
+
+/// A connection on which both sides send `JOS`, their role and their protocol version. TLS holds that
+/// back until the peer is authenticated, so a greeting also says that our certificate was accepted.
+pub(super) struct Handshake {
+    pub channel: Channel,
+    from: SocketAddr,
+    started: Instant,
+    greeting: Vec<u8>,
+}
+
+impl Handshake {
+    pub fn start(
+        role: Role,
+        socket: TcpStream,
+        tls: Option<rustls::Connection>,
+    ) -> io::Result<Handshake> {
+        let (from, mut channel) = (socket.peer_addr()?, Channel::new(socket, tls)?);
+        channel.write(&[
+            IoSlice::new(b"JOS"),
+            IoSlice::new(&[role as u8]),
+            IoSlice::new(&PROTOCOL_VERSION.to_le_bytes()),
+        ])?;
+        Ok(Handshake { channel, from, started: Instant::now(), greeting: Vec::new() })
+    }
+
+    /// The peer's protocol version, once its greeting is in.
+    pub fn advance(&mut self, expected: Role) -> io::Result<Option<u32>> {
+        let mut buffer = [0; 8];
+        let count = self.channel.read(&mut buffer[self.greeting.len()..])?;
+        self.greeting.extend(&buffer[self.greeting.len()..][..count]);
+        self.channel.flush()?;
+        match self.greeting[..] {
+            [b'J', b'O', b'S', role, a, b, c, d] if role == expected as u8 => {
+                Ok(Some(u32::from_le_bytes([a, b, c, d])))
+            }
+            [_, _, _, _, _, _, _, _] => {
+                Err(io::Error::other(format!("it did not greet as {expected}")))
+            }
+            _ if self.started.elapsed() > HANDSHAKE_TIME => {
+                Err(io::Error::other("it did not finish the handshake"))
+            }
+            _ => Ok(None),
+        }
+    }
+}
+
+fn dial(address: &str) -> io::Result<TcpStream> {
+    let mut last = io::Error::new(ErrorKind::NotFound, "the name has no address");
+    for candidate in address.to_socket_addrs()? {
+        match TcpStream::connect_timeout(&candidate, HANDSHAKE_TIME / 2) {
+            Ok(socket) => return Ok(socket),
+            Err(error) => last = error,
+        }
+    }
+    Err(last)
+}
+
+/// The state of the call to the next party. Name lookups block, so each attempt has a thread.
+enum Call {
+    Due(Instant),
+    Dialling(JoinHandle<io::Result<TcpStream>>),
+    Greeting(Handshake),
+}
+
+struct Search<'a> {
+    role: Role,
+    cluster: &'a Cluster,
+    tls: Tls,
+    listener: TcpListener,
+    call: Call,
+    callers: VecDeque<Handshake>,
+    /// For each peer, its channel and protocol version once it is there, and why it is not yet.
+    found: [Option<(Channel, u32)>; 2],
+    obstacles: [Option<String>; 2],
+    notify: &'a mut dyn FnMut(&str),
+    notices: usize,
+}
+
+pub(crate) fn connect(
+    role: Role,
+    cluster: &Cluster,
+    key: &Key,
+    timeout: Duration,
+    cancel: &Cancel,
+    notify: &mut dyn FnMut(&str),
+) -> Result<Mesh> {
+    let (tls, own, started) =
+        (Tls::new(role, cluster, key)?, &cluster.members[role as usize], Instant::now());
+    let address = own.listen.as_ref().unwrap_or(&own.address);
+    let listener = TcpListener::bind(address).and_then(|listener| listener.set_nonblocking(true).map(|()| listener)).map_err(|error| {
+        let way_out = if error.kind() == ErrorKind::AddrInUse { "end the program that has this port" } else { "set `listen` in its entry to an address of this host" };
+        Error::run(format!("{role} cannot listen on {address}: {error}. Either {way_out}, or change the cluster file"))
+    })?;
+    let mut search = Search {
+        role,
+        cluster,
+        tls,
+        listener,
+        call: Call::Due(started),
+        callers: VecDeque::new(),
+        found: [None, None],
+        obstacles: [None, None],
+        notify,
+        notices: 0,
+    };
+    let mut announced = String::new();
+    loop {
+        search.drop_the_departed();
+        search.call_next();
+        search.answer_callers();
+        if let [Some(_), Some(_)] = search.found {
+            break;
+        }
+        cancel.check()?;
+        if started.elapsed() > timeout {
+            let seconds = timeout.as_secs_f64();
+            return Err(Error::run(format!(
+                "{role} timed out after {seconds} s waiting for {}. Start all three parties with one cluster file, or raise the timeout",
+                search.missing(true)
+            )));
+        }
+        let missing = search.missing(false);
+        if missing != announced {
+            (search.notify)(&format!("{role} on {address} is waiting for {missing}"));
+            announced = missing;
+        }
+        let calling =
+            if let Call::Greeting(handshake) = &search.call { Some(handshake) } else { None };
+        let handshakes = search
+            .callers
+            .iter()
+            .chain(calling)
+            .filter_map(|handshake| handshake.channel.interest(true, false));
+        wait(handshakes.chain([PollFd::new(&search.listener, PollFlags::IN)]), TICK);
+    }
+    let found = search.found.map(|found| found.expect("both are there"));
+    if let Some((peer, (_, version))) =
+        role.peers().iter().zip(&found).find(|(_, found)| found.1 != PROTOCOL_VERSION)
+    {
+        return Err(Error::input(format!(
+            "{peer} speaks protocol version {version}, and {role} version {PROTOCOL_VERSION}: install the same jos on all three"
+        )));
+    }
+    Ok(Mesh::new(role, found.map(|found| found.0), timeout, cancel.clone()))
+}
+
+impl Search<'_> {
+    fn missing(&self, with_obstacles: bool) -> String {
+        let describe = |side: usize| {
+            let peer = self.role.peers()[side];
+            let obstacle = self.obstacles[side]
+                .as_ref()
+                .filter(|_| with_obstacles)
+                .map_or(String::new(), |obstacle| format!(" ({obstacle})"));
+            format!("{peer} at {}{obstacle}", self.cluster.members[peer as usize].address)
+        };
+        (0..2)
+            .filter(|&side| self.found[side].is_none())
+            .map(describe)
+            .collect::<Vec<_>>()
+            .join(" and ")
+    }
+
+    /// A peer that left while the other was awaited may start again.
+    fn drop_the_departed(&mut self) {
+        for found in &mut self.found {
+            found.take_if(|(channel, _)| {
+                channel
+                    .socket()
+                    .peek(&mut [0])
+                    .map_or_else(|error| error.kind() != ErrorKind::WouldBlock, |count| count == 0)
+            });
+        }
+    }
+
+    fn call_next(&mut self) {
+        let (peer, now) = (self.role.peers()[0], Instant::now());
+        let address = &self.cluster.members[peer as usize].address;
+        let next = match std::mem::replace(&mut self.call, Call::Due(now)) {
+            Call::Due(at) if at <= now && self.found[0].is_none() => {
+                let address = address.clone();
+                std::thread::Builder::new().spawn(move || dial(&address)).map(Call::Dialling)
+            }
+            Call::Dialling(attempt) if attempt.is_finished() => {
+                let socket = attempt.join().expect("dialling does not panic");
+                socket
+                    .and_then(|socket| {
+                        Handshake::start(self.role, socket, Some(self.tls.session(true)?))
+                    })
+                    .map(Call::Greeting)
+            }
+            Call::Greeting(mut handshake) => match handshake.advance(peer) {
+                Ok(None) => Ok(Call::Greeting(handshake)),
+                Ok(Some(version)) => {
+                    self.found[0] = Some((handshake.channel, version));
+                    Ok(Call::Due(now))
+                }
+                Err(error) => {
+                    let obstacle = explain(&error);
+                    if self.obstacles[0].as_ref() != Some(&obstacle) {
+                        (self.notify)(&format!("cannot join {peer} at {address}: {obstacle}"));
+                    }
+                    self.obstacles[0] = Some(obstacle);
+                    Ok(Call::Due(now + REDIAL_AFTER_REFUSAL))
+                }
+            },
+            waiting => Ok(waiting),
+        };
+        self.call = next.unwrap_or_else(|error| {
+            // A failed handshake says more than the closed port that follows it.
+            self.obstacles[0].get_or_insert(error.to_string());
+            Call::Due(now + REDIAL)
+        });
+    }
+
+    fn answer_callers(&mut self) {
+        for (socket, _) in std::iter::from_fn(|| self.listener.accept().ok()).take(MAX_CALLERS) {
+            self.callers.extend(
+                self.tls
+                    .session(false)
+                    .and_then(|tls| Handshake::start(self.role, socket, Some(tls))),
+            );
+        }
+        for mut caller in std::mem::take(&mut self.callers) {
+            match caller.advance(self.role.peers()[1]) {
+                Ok(None) => self.callers.push_back(caller),
+                Ok(Some(version)) => self.found[1] = Some((caller.channel, version)),
+                Err(error) => {
+                    let notice = format!("turned away {}: {}", caller.from, explain(&error));
+                    self.notices += 1;
+                    if self.notices <= MAX_NOTICES {
+                        (self.notify)(&notice);
+                    }
+                    self.obstacles[1] = Some(notice);
+                }
+            }
+        }
+        self.callers.drain(..self.callers.len().saturating_sub(MAX_CALLERS));
+    }
+}

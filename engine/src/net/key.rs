@@ -1,0 +1,128 @@
+//! A party's private key and its certificate.
+
+use std::fmt;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::CertifiedKey;
+use zeroize::Zeroizing;
+
+use crate::error::refuse;
+use crate::{Error, Result};
+
+const FIRST_LINE: &str = "jos key file, version ";
+pub(super) const FILE_VERSION: u32 = 1;
+const MAX_FILE_BYTES: u64 = 1 << 20;
+
+/// A party's private TLS key, with the certificate that the cluster pins.
+#[derive(Clone)]
+pub struct Key {
+    text: Zeroizing<String>,
+    pub(super) certified: CertifiedKey,
+}
+
+/// Reads a key or cluster file.
+pub(super) fn read_small_file(path: &Path) -> Result<Zeroizing<String>> {
+    let mut text = Zeroizing::new(String::new());
+    let read = std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES).read_to_string(&mut text));
+    match read {
+        Ok(bytes) if (bytes as u64) < MAX_FILE_BYTES => {
+            Ok(text.trim_start_matches('\u{feff}').to_owned().into())
+        }
+        Err(error) if error.kind() != io::ErrorKind::InvalidData => {
+            refuse!("cannot read {}: {error}", path.display())
+        }
+        _ => refuse!(
+            "{} is not a small UTF-8 text file: save it as one, or make it with `jos init` or `jos keygen`",
+            path.display()
+        ),
+    }
+}
+
+/// Writes a file that must not exist yet, whole or not at all. Its mode is `mode` on Unix.
+pub(super) fn write_new_file(path: &Path, text: &str, mode: u32) -> Result<()> {
+    let write = || {
+        let mut file = tempfile::NamedTempFile::new_in(
+            path.parent().filter(|folder| folder != &"").unwrap_or(".".as_ref()),
+        )?;
+        #[cfg(unix)]
+        file.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode))?;
+        file.write_all(text.as_bytes())?;
+        file.as_file().sync_all()?;
+        io::Result::Ok(file.persist_noclobber(path).map(drop)?)
+    };
+    match write() {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => refuse!(
+            "{} exists, and is never overwritten: remove it, or choose another name",
+            path.display()
+        ),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            refuse!("cannot write {}: its folder does not exist", path.display())
+        }
+        result => {
+            result.map_err(|error| Error::run(format!("cannot write {}: {error}", path.display())))
+        }
+    }
+}
+
+impl Key {
+    /// A new Ed25519 key with a self-signed certificate.
+    pub fn generate() -> Result<Key> {
+        let generate = || {
+            let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ED25519)?;
+            let certificate =
+                rcgen::CertificateParams::new(["jos".to_owned()])?.self_signed(&pair)?;
+            Ok(format!("{FIRST_LINE}{FILE_VERSION}\n{}{}", pair.serialize_pem(), certificate.pem()))
+        };
+        let text = generate()
+            .map_err(|error: rcgen::Error| Error::run(format!("cannot make a key: {error}")))?;
+        Key::parse(text.into()).ok_or_else(|| Error::run("cannot read back a new key"))
+    }
+
+    fn parse(text: Zeroizing<String>) -> Option<Key> {
+        let (certificate, key) = (
+            CertificateDer::from_pem_slice(text.as_bytes()).ok()?,
+            PrivateKeyDer::from_pem_slice(text.as_bytes()).ok()?,
+        );
+        let certified =
+            CertifiedKey::from_der(vec![certificate], key, &super::tls::provider()).ok()?;
+        Some(Key { text, certified })
+    }
+
+    /// Reads a key file.
+    pub fn open(path: impl AsRef<Path>) -> Result<Key> {
+        let (text, name) = (read_small_file(path.as_ref())?, path.as_ref().display());
+        let version = text
+            .lines()
+            .next()
+            .and_then(|line| line.strip_prefix(FIRST_LINE)?.trim().parse::<u32>().ok());
+        if let Some(version) = version.filter(|&version| version > FILE_VERSION) {
+            refuse!(
+                "{name} has the newer format version {version}, and this jos reads up to {FILE_VERSION}: upgrade jos"
+            );
+        }
+        Key::parse(text).ok_or_else(|| {
+            Error::input(format!(
+                "{name} holds no private key with a matching certificate: `jos keygen` makes one"
+            ))
+        })
+    }
+
+    /// Writes a key file that only its owner can read. An existing file is never overwritten.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        write_new_file(path.as_ref(), &self.text, 0o600)
+    }
+
+    pub(super) fn certificate(&self) -> &CertificateDer<'static> {
+        &self.certified.cert[0]
+    }
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Key").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,82 @@
+//! A header as bytes. `docs/share-files.md` specifies them.
+
+use std::collections::HashSet;
+
+use jos_kernels::BLOCK_ROWS;
+
+use super::{Encoding, Header, Stored};
+use crate::bytes::{Reader, put_list, put_text};
+use crate::data::Bound;
+use crate::{Field, Role, Type};
+
+/// Leaves room for all arithmetic on row numbers, and is beyond any disk.
+pub(crate) const MAX_ROWS: u64 = 1 << 48;
+
+impl Header {
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        out.extend([self.role as u8, self.is_fresh().into()]);
+        out.extend(self.identity);
+        out.extend([self.first_row, self.rows].map(u64::to_le_bytes).as_flattened());
+        put_list(out, &self.columns, |out, column| column.encode(out));
+    }
+
+    pub fn decode(bytes: &mut Reader) -> Option<Header> {
+        let (role, fresh) = (*[Role::Evh, Role::Kh].get(usize::from(bytes.u8()?))?, bytes.flag()?);
+        let (identity, first_row, rows) = (bytes.array()?, bytes.u64()?, bytes.u64()?);
+        let columns = bytes.list(|bytes| Stored::decode(bytes, fresh))?;
+        let names: HashSet<&str> = columns.iter().map(|column| column.field.name()).collect();
+        let is_sound = !names.is_empty()
+            && names.len() == columns.len()
+            && rows.max(first_row) <= MAX_ROWS
+            && first_row % BLOCK_ROWS as u64 == 0;
+        is_sound.then(|| Header::new(role, identity, rows, columns).starting_at(first_row))
+    }
+}
+
+impl Stored {
+    fn encode(&self, out: &mut Vec<u8>) {
+        let (tag, parameters) = match self.field.ty() {
+            Type::Bool => (0, [0, 0]),
+            Type::Unsigned(bits) => (1, [bits, 0]),
+            Type::Signed(bits) => (2, [bits, 0]),
+            Type::Decimal { digits, scale } => (3, [digits, scale]),
+            Type::Fixed { integer, fraction } => (4, [integer, fraction]),
+            Type::Bits(bits) => (5, [bits, 0]),
+            Type::Text => (6, [0, 0]),
+        };
+        put_text(out, self.field.name());
+        out.extend([tag, self.field.is_nullable().into(), (self.encoding == Encoding::Xor).into()]);
+        out.extend([parameters[0], parameters[1], self.width].map(u32::to_le_bytes).as_flattened());
+        let Bound { worst, terms: [absolute, relative, quadratic], asked } = self.field.bound;
+        out.extend(
+            [worst, absolute, relative, quadratic, asked].map(f64::to_le_bytes).as_flattened(),
+        );
+    }
+
+    fn decode(bytes: &mut Reader, fresh: bool) -> Option<Stored> {
+        let (name, tag, nullable, is_xor) =
+            (bytes.text()?, bytes.u8()?, bytes.flag()?, bytes.flag()?);
+        let ty = match (tag, bytes.u32()?, bytes.u32()?) {
+            (0, 0, 0) => Type::Bool,
+            (1, bits, 0) => Type::Unsigned(bits),
+            (2, bits, 0) => Type::Signed(bits),
+            (3, digits, scale) => Type::Decimal { digits, scale },
+            (4, integer, fraction) => Type::Fixed { integer, fraction },
+            (5, bits, 0) => Type::Bits(bits),
+            (6, 0, 0) => Type::Text,
+            _ => return None,
+        };
+        ty.check().ok()?;
+        let width = bytes.u32()?;
+        let mut error = || bytes.u64().map(f64::from_bits).filter(|&error| error >= 0.0);
+        let mut field = Field::new(name, ty).nullable(nullable);
+        field.bound =
+            Bound { worst: error()?, terms: [error()?, error()?, error()?], asked: error()? };
+        let (encoding, fits) = match ty {
+            _ if is_xor => (Encoding::Xor, width == ty.bits()),
+            Type::Bool | Type::Bits(_) => return None,
+            _ => (Encoding::Additive, (ty.bits()..=128).contains(&width)),
+        };
+        fits.then_some(Stored { field, encoding, width, fresh })
+    }
+}

@@ -1,0 +1,124 @@
+//! Encrypting a table of any length into two share files.
+
+use std::fmt;
+use std::path::Path;
+
+use jos_kernels::{BLOCK_ROWS, Buffer};
+
+use super::encrypt::{check_fields, check_table};
+use super::file::Draft;
+use super::{Header, Stored};
+use crate::error::refuse;
+use crate::run::{Seed, Stream, random_bytes};
+use crate::{Column, Field, Result, Role};
+
+/// Encrypts a table batch by batch into two share files, in bounded memory.
+///
+/// The files appear, and replace any old ones, only in [`Encryptor::finish`].
+pub struct Encryptor {
+    header: Header,
+    seed: Seed,
+    drafts: [Draft; 2],
+    /// The segment that is being filled, at its full size.
+    open: Buffer,
+    is_broken: bool,
+}
+
+impl Encryptor {
+    /// Starts the EVH's file and the KH's, for a table of these `fields`.
+    pub fn create(
+        evh: impl AsRef<Path>,
+        kh: impl AsRef<Path>,
+        fields: &[Field],
+    ) -> Result<Encryptor> {
+        check_fields(fields.iter())?;
+        if evh.as_ref() == kh.as_ref() {
+            refuse!("both halves would go to {}: give each its own file", evh.as_ref().display());
+        }
+        let header =
+            Header::new(Role::Evh, random_bytes()?, 0, fields.iter().map(Stored::fresh).collect());
+        let mut drafts = [Draft::create(evh.as_ref())?, Draft::create(kh.as_ref())?];
+        drafts[0].write_header(&header, None)?;
+        Ok(Encryptor {
+            header,
+            seed: Seed::random()?,
+            drafts,
+            open: Buffer::default(),
+            is_broken: false,
+        })
+    }
+
+    /// Adds rows. The columns must have the fields given at the start, in the same order.
+    pub fn write(&mut self, columns: &[Column]) -> Result<()> {
+        let rows = check_table(columns)?;
+        if !columns.iter().map(Column::field).eq(self
+            .header
+            .columns
+            .iter()
+            .map(|stored| &stored.field))
+        {
+            refuse!(
+                "these columns have other names or types than the files: give every batch the same fields"
+            );
+        }
+        self.check_intact()?;
+        self.is_broken = true;
+        let (keys, blocks, first_row) =
+            (Stream::new(&self.seed), self.header.segment_blocks(), self.header.rows);
+        let mut done = 0;
+        while done < rows {
+            let (index, at) = self.next_row();
+            if at == 0 {
+                self.open = self.header.draw_keys(&keys, index, blocks);
+            }
+            let taken = (rows - done).min(blocks * BLOCK_ROWS - at);
+            self.header.add_rows(&mut self.open, at, columns, done..done + taken, first_row)?;
+            (done, self.header.rows) = (done + taken, self.header.rows + taken as u64);
+            if self.next_row().1 == 0 {
+                self.drafts[0].write_segment(&self.header, index, &self.open)?;
+            }
+        }
+        self.is_broken = false;
+        Ok(())
+    }
+
+    /// The segment of the next row, and its place there.
+    fn next_row(&self) -> (usize, usize) {
+        let per_segment = (self.header.segment_blocks() * BLOCK_ROWS) as u64;
+        ((self.header.rows / per_segment) as usize, (self.header.rows % per_segment) as usize)
+    }
+
+    fn check_intact(&self) -> Result<()> {
+        if self.is_broken {
+            refuse!("an earlier batch failed half-way: start again with a new Encryptor");
+        }
+        Ok(())
+    }
+
+    /// Completes both files and puts them in place.
+    pub fn finish(mut self) -> Result<()> {
+        self.check_intact()?;
+        let ((index, at), [evh, kh]) = (self.next_row(), &mut self.drafts);
+        if at > 0 {
+            let (mut rest, mut last) = (&self.open[..], Vec::new());
+            for lines in self.header.columns.iter().flat_map(Stored::pieces) {
+                let piece = rest
+                    .split_off(..lines as usize * self.header.segment_blocks())
+                    .expect("the segment holds its pieces");
+                last.extend_from_slice(&piece[..lines as usize * at.div_ceil(BLOCK_ROWS)]);
+            }
+            evh.write_segment(&self.header, index, &last)?;
+        }
+        evh.write_header(&self.header, None)?;
+        self.header.role = Role::Kh;
+        kh.write_header(&self.header, Some(&self.seed))?;
+        self.drafts.iter_mut().try_for_each(Draft::sync)?;
+        self.drafts.into_iter().try_for_each(|draft| draft.commit().map(drop))
+    }
+}
+
+impl fmt::Debug for Encryptor {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Encryptor").field("rows", &self.header.rows).finish_non_exhaustive()
+    }
+}
