@@ -7,7 +7,7 @@ use crate::{Kind, Memory, Place, Simd, SinCos, resize, sum, transpose};
 /// `coefficient * a * b`, or `coefficient * a`.
 #[derive(Clone, Copy, Debug)]
 pub struct Term {
-    /// A public factor, reduced to the kind of the sum.
+    /// A public factor, reduced to the kind of the sum. On planes it is taken to be 1.
     pub coefficient: u128,
     /// The first column.
     pub a: Place,
@@ -35,7 +35,7 @@ pub enum Op {
 
 impl Simd {
     /// Runs `op`. Panics if one of its columns lies outside `memory`.
-    #[inline]
+    #[inline(never)]
     pub fn run(self, op: &Op, memory: &mut Memory) {
         match *op {
             Op::Sum { kind, constant, ref terms, out } => {

@@ -25,7 +25,8 @@ impl<R: Ring> Kernel for (R, Sum<'_, '_>) {
         };
         // Words come in multiples of 32 lines, which every tile divides.
         if R::KIND == Kind::Plane {
-            let done = sum.tiles::<R, V, 4>(out, done);
+            let done = if V::REGISTERS >= 16 { sum.tiles::<R, V, 8>(out, done) } else { done };
+            let done = sum.tiles::<R, V, 2>(out, done);
             sum.tiles::<R, V, 1>(out, done);
         }
     }
@@ -69,7 +70,7 @@ fn accumulate<R: Ring, V: Lanes, const N: usize, const PRODUCT: bool>(
             }
         };
     }
-    if coefficient == 1 {
+    if R::KIND == Kind::Plane || coefficient == 1 {
         each!(add, |x| x);
     } else if coefficient == R::KIND.ones() {
         each!(sub, |x| x);

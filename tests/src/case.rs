@@ -122,11 +122,7 @@ impl<'a> Case<'a> {
 
     fn run_with(&self, chosen: &[usize], setups: &[Setup], favor: Favor) -> Result<Job, Failure> {
         let source = |&at: &usize| format!("r{at} = {}", self.outputs[at].0);
-        let mut sources: Vec<String> = chosen.iter().map(source).collect();
-        // A job needs a column to give it its rows.
-        if chosen.iter().all(|&at| self.outputs[at].0.columns().is_empty()) {
-            sources.push("_rows = a".into());
-        }
+        let sources: Vec<String> = chosen.iter().map(source).collect();
         let (types, precision) = (self.types(), self.precision);
         let context = format!("over {types:?} (precision {precision}, favor {favor:?})");
         let options = Options::default().precision(self.precision).favor(favor);

@@ -11,7 +11,7 @@ use crate::Role;
 use crate::role::Knowers;
 
 /// Random planes are drawn this many at a time, which keeps the cipher's pipeline full.
-const BUNDLE: u32 = 8;
+const BUNDLE: u32 = 16;
 
 /// The programs that leave each party with its `results`.
 pub(crate) fn compile(graph: &Graph, results: &[Vec<Wire>; 3]) -> [Program; 3] {

@@ -80,21 +80,22 @@ impl BlockSizeUser for Counting<'_> {
 impl BlockCipherEncClosure for Counting<'_> {
     #[inline(always)]
     fn call<B: BlockCipherEncBackend<BlockSize = U16>>(self, cipher: &B) {
-        let [mut low, high] = self.first;
-        let mut counters = ParBlocks::<B>::default();
-        for batch in self.blocks.chunks_mut(B::ParBlocksSize::USIZE) {
-            for (i, counter) in counters.iter_mut().enumerate() {
-                *counter = bytemuck::cast::<_, [u8; 16]>([low + i as u64, high]).into();
+        let [low, high] = self.first;
+        let mut counters = ParBlocks::<B>::from_fn(|i| bytemuck::cast::<_, [u8; 16]>([low + i as u64, high]).into());
+        let (batches, tail) = ParBlocks::<B>::slice_as_chunks_mut(self.blocks);
+        for batch in batches {
+            cipher.encrypt_par_blocks((&counters, batch).into());
+            // Adding zero to the upper halves keeps this loop in whole vectors.
+            let halves = Array::slice_as_flattened_mut(&mut counters).as_chunks_mut::<8>().0;
+            for (i, half) in halves.iter_mut().enumerate() {
+                *half = u64::from_le_bytes(*half).wrapping_add([B::ParBlocksSize::U64, 0][i % 2]).to_le_bytes();
             }
-            low += B::ParBlocksSize::U64;
-            if let Ok(whole) = <&mut ParBlocks<B>>::try_from(&mut *batch) {
-                cipher.encrypt_par_blocks((&counters, whole).into());
-            } else if batch.len() > SINGLE_BLOCKS {
-                cipher.encrypt_par_blocks_inplace(&mut counters);
-                batch.copy_from_slice(&counters[..batch.len()]);
-            } else {
-                counters.iter().zip(batch).for_each(|pair| cipher.encrypt_block(pair.into()));
-            }
+        }
+        if tail.len() > SINGLE_BLOCKS {
+            cipher.encrypt_par_blocks_inplace(&mut counters);
+            tail.copy_from_slice(&counters[..tail.len()]);
+        } else {
+            counters.iter().zip(tail).for_each(|pair| cipher.encrypt_block(pair.into()));
         }
     }
 }

@@ -10,6 +10,7 @@ mod functions;
 mod nested;
 mod oracle;
 mod properties;
+mod protocols;
 mod refusals;
 mod reuse;
 mod row_counts;
