@@ -11,10 +11,14 @@ use rand_xoshiro::rand_core::{Rng, SeedableRng};
 pub fn random_inputs(job: &Job, rows: usize) -> Vec<Column<'static>> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let column = |field: &jos::Field| match (field.ty(), field.ty().range()) {
-        (Type::Bits(bits), _) => Column::new(field.clone(), (0..rows * bits as usize / 8).map(|_| rng.next_u32() as u8).collect::<Vec<_>>()),
+        (Type::Bits(bits), _) => Column::new(
+            field.clone(),
+            (0..rows * bits as usize / 8).map(|_| rng.next_u32() as u8).collect::<Vec<_>>(),
+        ),
         (_, range) => {
             let (least, greatest) = range.expect("a number");
-            let cells = (0..rows).map(|_| least + i128::from(rng.next_u64()) % (greatest as i128 - least + 1));
+            let cells = (0..rows)
+                .map(|_| least + i128::from(rng.next_u64()) % (greatest as i128 - least + 1));
             Column::new(field.clone(), cells.collect::<Vec<_>>())
         }
     };

@@ -16,7 +16,11 @@ pub fn sine_by_series() -> jos::Result<Job> {
         terms.push(format!("{} _{power} / {factorial}", if power % 4 == 1 { '+' } else { '-' }));
     }
     steps.push(format!("y = {}", terms.join(" ")));
-    Job::compile(&steps, &[Field::new("a", Type::Fixed { integer: 1, fraction: 31 })], &Options::default())
+    Job::compile(
+        &steps,
+        &[Field::new("a", Type::Fixed { integer: 1, fraction: 31 })],
+        &Options::default(),
+    )
 }
 
 #[test]

@@ -27,7 +27,9 @@ fn times(a: u64, b: u64) -> u64 {
 }
 
 fn power(base: u64, exponent: u64) -> u64 {
-    (0..BITS).rev().fold(1, |result, bit| times(times(result, result), if exponent >> bit & 1 == 1 { base } else { 1 }))
+    (0..BITS).rev().fold(1, |result, bit| {
+        times(times(result, result), if exponent >> bit & 1 == 1 { base } else { 1 })
+    })
 }
 
 /// A batch of secrets: for each party, the value at its point 1, 2 or 3 of a line through each secret.
@@ -64,8 +66,12 @@ impl Parties {
         for root in 2..=BITS as u64 + 1 {
             // Times (h - root) / (1 - root).
             let scale = power(PRIME + 1 - root, PRIME - 2);
-            let (shifted, same) = ([0].iter().chain(&coefficients), coefficients.iter().chain(&[0]));
-            coefficients = shifted.zip(same).map(|(&high, &low)| times(high + times(low, PRIME - root), scale)).collect();
+            let (shifted, same) =
+                ([0].iter().chain(&coefficients), coefficients.iter().chain(&[0]));
+            coefficients = shifted
+                .zip(same)
+                .map(|(&high, &low)| times(high + times(low, PRIME - root), scale))
+                .collect();
         }
         Parties { rng: Xoshiro256PlusPlus::seed_from_u64(1), rows, bits_sent: 0, coefficients }
     }
@@ -84,12 +90,16 @@ impl Parties {
     pub fn open(&mut self, x: &Shared) -> [Vec<u64>; 3] {
         self.bits_sent += 3 * BITS;
         let weights = [(2, PRIME - 1), (3, PRIME - 2), (PRIME / 2, PRIME / 2 + 2)];
-        self.each(|party, row| u128::from(weights[party].0) * u128::from(x[party][row]) + u128::from(weights[party].1) * u128::from(x[(party + 1) % 3][row]))
+        self.each(|party, row| {
+            u128::from(weights[party].0) * u128::from(x[party][row])
+                + u128::from(weights[party].1) * u128::from(x[(party + 1) % 3][row])
+        })
     }
 
     /// Each party shares its product anew, and combines the three shares that it gets.
     fn multiply(&mut self, x: &Shared, y: &Shared) -> Shared {
-        let products = self.each(|party, row| u128::from(x[party][row]) * u128::from(y[party][row]));
+        let products =
+            self.each(|party, row| u128::from(x[party][row]) * u128::from(y[party][row]));
         let [a, b, c] = products.map(|own| self.share(&own));
         self.each(|party, row| (3 * (a[party][row] + PRIME - b[party][row]) + c[party][row]).into())
     }
@@ -113,7 +123,9 @@ impl Parties {
             let bit = |_| {
                 let [a, b] = parties.contributions(2);
                 let both = parties.multiply(&a, &b);
-                parties.each(|party, row| (a[party][row] + b[party][row] + 2 * (PRIME - both[party][row])).into())
+                parties.each(|party, row| {
+                    (a[party][row] + b[party][row] + 2 * (PRIME - both[party][row])).into()
+                })
             };
             let bits = (0..BITS).map(bit).collect();
             let [base, blind] = [(); 2].map(|()| {
@@ -122,7 +134,9 @@ impl Parties {
             });
             let blinded = parties.multiply(&base, &blind);
             let blinded = parties.open(&blinded);
-            let inverse = parties.each(|party, row| times(blind[party][row], power(blinded[party][row], PRIME - 2)).into());
+            let inverse = parties.each(|party, row| {
+                times(blind[party][row], power(blinded[party][row], PRIME - 2)).into()
+            });
             let mut powers = vec![base];
             for exponent in 2..=BITS {
                 let larger = 1 << (exponent - 1).ilog2();
@@ -133,21 +147,33 @@ impl Parties {
     }
 
     /// Three rounds: open, multiply, open. It errs if `r` is 2^33 - 9 or more: once in a billion rows.
-    pub fn is_zero(&mut self, x: &Shared, Preprocessed { bits, inverse, powers }: &Preprocessed) -> (Shared, Cost) {
+    pub fn is_zero(
+        &mut self,
+        x: &Shared,
+        Preprocessed { bits, inverse, powers }: &Preprocessed,
+    ) -> (Shared, Cost) {
         self.phase(3, |parties| {
-            let masked = parties.each(|party, row| u128::from(x[party][row]) + (0..BITS).map(|i| u128::from(bits[i][party][row]) << i).sum::<u128>());
+            let masked = parties.each(|party, row| {
+                u128::from(x[party][row])
+                    + (0..BITS).map(|i| u128::from(bits[i][party][row]) << i).sum::<u128>()
+            });
             let masked = parties.open(&masked);
             let differs = |party: usize, row: usize, i: usize| {
                 let share = bits[i][party][row];
                 share + (masked[party][row] >> i & 1) * (2 * (PRIME - share) + 1)
             };
-            let count = parties.each(|party, row| (1 + (0..BITS).map(|i| differs(party, row, i)).sum::<u64>()).into());
+            let count = parties.each(|party, row| {
+                (1 + (0..BITS).map(|i| differs(party, row, i)).sum::<u64>()).into()
+            });
             let ratio = parties.multiply(&count, inverse);
             let ratio = parties.open(&ratio);
             // Horner's rule, for all rows at once so that the steps of different rows overlap.
             let mut sum = parties.each(|_, _| 0);
             for (coefficient, power) in parties.coefficients[1..].iter().zip(powers).rev() {
-                sum = parties.each(|party, row| u128::from(sum[party][row] + times(*coefficient, power[party][row])) * u128::from(ratio[party][row]));
+                sum = parties.each(|party, row| {
+                    u128::from(sum[party][row] + times(*coefficient, power[party][row]))
+                        * u128::from(ratio[party][row])
+                });
             }
             parties.each(|party, row| (sum[party][row] + parties.coefficients[0]).into())
         })
@@ -156,7 +182,8 @@ impl Parties {
 
 #[test]
 fn the_baseline_finds_the_zeros() {
-    let secrets: Vec<u64> = (0..32).flat_map(|bit| [0, 1 << bit, u64::from(u32::MAX) >> bit]).collect();
+    let secrets: Vec<u64> =
+        (0..32).flat_map(|bit| [0, 1 << bit, u64::from(u32::MAX) >> bit]).collect();
     let mut parties = Parties::new(secrets.len());
     let (shared, (preprocessed, _)) = (parties.share(&secrets), parties.preprocess());
     let (answers, _) = parties.is_zero(&shared, &preprocessed);

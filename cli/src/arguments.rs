@@ -10,6 +10,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Error, Result, refuse};
 
+/// What the names of the columns of `--against` start with.
+pub const OTHER: &str = "other.";
+
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum LinkName {
     /// Frames pass in memory
@@ -72,8 +75,13 @@ impl JobArguments {
         self.precision.into_iter().fold(options, Options::precision)
     }
 
-    pub fn compile(&self, schema: &[Field]) -> Result<Job> {
-        Ok(Job::compile(&self.expressions, schema, &self.options())?)
+    /// `rows` are those that aggregates run over, if they are known.
+    pub fn compile(&self, schema: &[Field], rows: Option<u64>) -> Result<Job> {
+        Ok(Job::compile(
+            &self.expressions,
+            schema,
+            &rows.into_iter().fold(self.options(), Options::max_rows),
+        )?)
     }
 }
 
@@ -121,8 +129,9 @@ impl ThreadArguments {
 /// A column's name, with or without the backticks that an expression needs.
 pub fn column_name(text: &str) -> std::result::Result<String, Infallible> {
     let text = text.trim();
-    let bare = text.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
-    Ok(bare.unwrap_or(text).nfc().collect())
+    let (table, name) = text.strip_prefix(OTHER).map_or(("", text), |name| (OTHER, name));
+    let bare = name.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
+    Ok(table.chars().chain(bare.unwrap_or(name).nfc()).collect())
 }
 
 fn declaration(text: &str) -> std::result::Result<(String, Type), String> {
@@ -156,7 +165,10 @@ pub fn shield_expressions(cli: &Command, mut words: Vec<OsString>) -> Vec<OsStri
         let Some(text) = word.to_str() else { continue };
         // `-oout.csv` names the output, while `-offset` negates a column.
         let is_output = text.strip_prefix("-o").is_some_and(|path| {
-            path.starts_with(['=', '/', '.']) || path.ends_with(".csv") || path.ends_with(".tsv")
+            path.starts_with(['=', '/', '.'])
+                || [".csv", ".tsv", ".parquet", ".arrow", ".evh", ".kh"]
+                    .iter()
+                    .any(|ending| path.ends_with(ending))
         });
         if text == "--" {
             break;

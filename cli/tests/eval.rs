@@ -101,7 +101,6 @@ fn bad_arguments_name_the_cause() {
     eval(table, &["b = b + 1", "--keep", "b"]).refused(&["`b`"]);
     eval(table, &["b > 1", "--threads", "0"]).refused(&["--threads"]);
     eval(table, &["sinn(b)"]).refused(&["`sin`"]);
-    eval(table, &["1 + 2"]).refused(&["column"]);
     jos(&["eval", "absent.csv", "a"]).refused(&["cannot read absent.csv"]);
     jos(&["eval", ".", "a"]).refused(&["directory"]);
 }
@@ -111,4 +110,9 @@ fn help_says_that_one_machine_sees_everything() {
     for flag in ["-h", "--help"] {
         assert!(jos(&["eval", flag]).quiet().contains("one machine sees everything"));
     }
+}
+
+#[test]
+fn a_job_of_constants_has_a_result_for_each_row() {
+    assert_eq!(eval("a\n1\n2\n", &["y = 0.1 + 0.2 == 0.3"]).quiet(), "y\ntrue\ntrue\n");
 }

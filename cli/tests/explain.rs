@@ -23,10 +23,12 @@ fn json_has_the_cost_and_each_output() {
 
 #[test]
 fn the_rounds_are_those_of_a_run() {
-    let job = ["a < 0", "--type", "a=i32"];
-    let rounds = format!("rounds:  {}\n", report(&job)["rounds"].as_u64().unwrap());
-    eval("a\n1\n", &[&job[..], &["--stats"]].concat()).saying(&[&rounds]);
-    assert!(jos(&[&["explain"], &job[..]].concat()).quiet().starts_with(&rounds));
+    for favor in ["rounds", "bits"] {
+        let job = ["a < 0", "--type", "a=i32", "--favor", favor];
+        let rounds = format!("rounds:  {}\n", report(&job)["rounds"].as_u64().unwrap());
+        eval("a\n1\n", &[&job[..], &["--stats"]].concat()).saying(&[&rounds]);
+        assert!(jos(&[&["explain"], &job[..]].concat()).quiet().starts_with(&rounds));
+    }
 }
 
 #[test]

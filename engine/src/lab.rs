@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use jos_kernels::{BLOCK_ROWS, Simd};
 
+use crate::run::Inputs;
 use crate::share::{Header, Stored};
 use crate::{Half, Job, Local, Result, Role};
 
@@ -26,9 +27,11 @@ pub fn set_backends(local: &mut Local, names: [&str; 3]) {
 pub fn chunk_rows(job: &Job) -> usize {
     let inputs =
         Header::new(Role::Evh, [0; 16], 0, job.inputs().iter().map(Stored::fresh).collect());
-    let plan = job.agree(vec![&inputs], None, [0; 16]).expect("the job compiled").plan;
+    let plan = job.agree(Inputs::of_one(&inputs), None).expect("the job compiled").plan;
     BLOCK_ROWS
-        * plan.chunk_blocks([&inputs, &Header::new(Role::Evh, [0; 16], 0, plan.outputs.clone())])
+        * plan
+            .per_row()
+            .chunk_blocks([&inputs, &Header::new(Role::Evh, [0; 16], 0, plan.outputs.clone())])
 }
 
 /// Turns fresh halves into computed ones, whose keys the helper does not know.

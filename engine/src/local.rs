@@ -5,7 +5,8 @@ use std::fmt;
 use jos_kernels::Simd;
 
 use crate::net::{Shape, loopback};
-use crate::run::{InMemory, Seat, Table, chosen_simd, execute, random_bytes};
+use crate::party::{Holding, Source};
+use crate::run::{InMemory, Seat, Table, chosen_simd, random_bytes};
 use crate::share::{Destination, Header};
 use crate::{Cancel, Half, Job, Party, Result, Role, Stats, Work};
 
@@ -79,39 +80,71 @@ impl Local {
 
     /// Runs `job` on the two halves of a table, and returns the two halves of its result.
     pub fn run(&mut self, job: &Job, evh: &Half, kh: &Half) -> Result<(Half, Half)> {
-        Header::check_pair(&evh.header, &kh.header)?;
+        self.perform([evh, kh].map(|half| Work::new(job).input(half)))
+    }
+
+    /// As [`Local::run`], with the two halves of a second table to match against.
+    pub fn run_against(
+        &mut self,
+        job: &Job,
+        (evh, kh): (&Half, &Half),
+        other: (&Half, &Half),
+    ) -> Result<(Half, Half)> {
+        self.perform(
+            [(evh, other.0), (kh, other.1)]
+                .map(|(half, other)| Work::new(job).input(half).against(other)),
+        )
+    }
+
+    /// Does the EVH's and the KH's `works`, whose job is compiled.
+    pub(crate) fn perform(&mut self, works: [Work; 2]) -> Result<(Half, Half)> {
+        let Source::Compiled(job) = works[0].source else { unreachable!("a Local is given jobs") };
+        works[0]
+            .halves()
+            .zip(works[1].halves())
+            .try_for_each(|(evh, kh)| Header::check_pair(&evh.header, &kh.header))?;
         let results = if self.link == Link::Memory {
-            self.in_memory(job, evh, kh)
+            self.in_memory(job, &works)
         } else {
-            self.on_loopback(job, evh, kh)
+            self.on_loopback(job, works)
         };
         Ok(<[Half; 2]>::try_from(results?).expect("the two holders have a result").into())
     }
 
-    fn in_memory(&mut self, job: &Job, evh: &Half, kh: &Half) -> Result<Vec<Half>> {
-        let agreement = job.agree(vec![&evh.header], None, random_bytes()?)?;
-        let tables =
-            [Table::of_holder(evh), Table::of_holder(kh), Table::of_helper(&kh.header, kh.seed())];
-        let seats =
-            Role::ALL.into_iter().zip(tables).zip(&mut self.spare).map(|((role, table), spare)| {
+    fn in_memory(&mut self, job: &Job, works: &[Work; 2]) -> Result<Vec<Half>> {
+        let holdings =
+            [works[0].holding(Role::Evh)?, works[1].holding(Role::Kh)?, Holding::default()];
+        let [evh, kh, _] = &holdings;
+        let agreement = job.agree(evh.inputs(random_bytes()?), None)?;
+        let seats = Role::ALL.into_iter().zip(&holdings).zip(&mut self.spare).map(
+            |((role, holding), spare)| {
+                let tables = match role {
+                    Role::Helper => kh
+                        .tables
+                        .iter()
+                        .map(|half| Table::of_helper(&half.header, half.seed()))
+                        .collect(),
+                    _ => holding.tables.iter().map(Table::of_holder).collect(),
+                };
+                let destination = (role != Role::Helper).then(|| Destination::Memory(spare.take()));
                 Seat {
                     role,
-                    tables: vec![table],
-                    destination: (role != Role::Helper).then(|| Destination::Memory(spare.take())),
+                    simd: self.backends[role as usize],
+                    tables,
+                    parts: &holding.parts,
+                    destination,
                 }
-            });
-        let mut link = InMemory {
-            backends: self.backends,
-            timed: self.timed,
-            cancel: &self.cancel,
-            stats: Stats { rows: evh.rows(), ..Stats::default() },
-        };
-        let sinks = execute(&mut link, &agreement, seats.collect())?;
+            },
+        );
+        let stats = Stats { rows: evh.tables[0].rows(), ..Stats::default() };
+        let mut link =
+            InMemory { backends: self.backends, timed: self.timed, cancel: &self.cancel, stats };
+        let sinks = agreement.execute(&mut link, seats.collect())?;
         self.stats = link.stats;
         sinks.into_iter().map(|sink| sink.finish()).collect()
     }
 
-    fn on_loopback(&mut self, job: &Job, evh: &Half, kh: &Half) -> Result<Vec<Half>> {
+    fn on_loopback(&mut self, job: &Job, [evh, kh]: [Work; 2]) -> Result<Vec<Half>> {
         if self.parties.is_empty() {
             self.parties = side_by_side(
                 loopback(self.link == Link::Tls, self.shape, &self.cancel)?,
@@ -123,16 +156,16 @@ impl Local {
         {
             (party.simd, party.spare) = (simd, spare.take());
         }
-        let works = [Work::new(job).input(evh), Work::new(job).input(kh), Work::new(job)];
+        let works = [evh, kh, Work::new(job)];
         let results =
             side_by_side(self.parties.iter_mut().zip(&works), |(party, work)| party.run(work))
                 .inspect_err(|_| self.disconnect())?;
         self.stats = self
             .parties
             .iter()
-            .fold(Stats { rows: evh.rows(), ..Stats::default() }, |all, party| {
-                all.beside(&party.stats())
-            });
+            .map(Party::stats)
+            .reduce(|all, party| all.beside(&party))
+            .unwrap_or_default();
         Ok(results.into_iter().flatten().collect())
     }
 

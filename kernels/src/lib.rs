@@ -9,6 +9,7 @@
 compile_error!("frames and share files are little-endian, and are cast rather than converted");
 
 mod backend;
+mod dot;
 mod layout;
 mod memory;
 mod op;
@@ -20,6 +21,7 @@ mod sum;
 mod transpose;
 
 pub use backend::Simd;
+pub use dot::vector_line;
 pub use layout::{BLOCK_ROWS, Buffer, Kind, Line, plane_bit, set_plane_bit};
 pub use memory::{Memory, Place};
 pub use op::{Op, Term};

@@ -192,6 +192,40 @@ fn tangents_are_within_one_unit_or_marked_unusable() {
 }
 
 #[test]
+fn dot_products_of_any_length_and_count() {
+    for (words, count) in [(1, 1), (3, 7), (129, 8), (20, 19)] {
+        let word =
+            |values: Vec<u128>| values.into_iter().map(|value| value as u32).collect::<Vec<u32>>();
+        let (many, few) = (
+            word(values(Kind::W32, words, 10)),
+            &word(values(Kind::W32, words, 11))[..count * words],
+        );
+        let mut block = Buffer::zeroed(32 * words);
+        for (at, &value) in many.iter().enumerate() {
+            block[vector_line(words, at % words, at / words / 16)].0[at / words % 16] = value;
+        }
+        let dot = |a: &[u32], b: &[u32]| {
+            let halves =
+                bytemuck::cast_slice::<_, u16>(a).iter().zip(bytemuck::cast_slice::<_, u16>(b));
+            halves.fold(0u16, |sum, (a, b)| sum.wrapping_add(a.wrapping_mul(*b)))
+        };
+        let expected: Vec<u16> =
+            few.chunks(words).flat_map(|a| many.chunks(words).map(|b| dot(a, b))).collect();
+        for simd in Simd::available() {
+            let mut out = Buffer::zeroed(32 * count);
+            simd.dot(&block, few, &mut out);
+            assert!(
+                out.iter()
+                    .flat_map(|line| line.0)
+                    .map(|sum| sum as u16)
+                    .eq(expected.iter().copied()),
+                "{simd:?}, {words} words"
+            );
+        }
+    }
+}
+
+#[test]
 fn carry_save_counts() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(8);
     for n in 0..70usize {

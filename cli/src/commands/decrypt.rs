@@ -56,7 +56,7 @@ impl Decrypt {
         for start in (0..rows).step_by(step as usize) {
             let range = start..rows.min(start + step);
             let columns = jos::decrypt(&evh.slice(range.clone())?, &kh.slice(range.clone())?)?;
-            writer.write(&Batch { rows: columns[0].rows(), columns, kept: Vec::new() })?;
+            writer.write(Batch { rows: columns[0].rows(), columns, kept: Vec::new() })?;
             progress.set_position(range.end);
         }
         writer.finish()

@@ -7,7 +7,7 @@ use jos::Encryptor;
 
 use crate::arguments::{ThreadArguments, TypeArguments, column_name};
 use crate::error::{Result, refuse};
-use crate::table::{self, CsvOptions, Request};
+use crate::table::{self, CsvOptions, Request, Table};
 use crate::terminal;
 
 /// Split a table into NAME.evh and NAME.kh
@@ -77,13 +77,18 @@ impl Encrypt {
         let mut table = table::open(&self.input, &request, &self.csv)?;
         terminal::warn(table.warnings());
 
-        let mut encryptor = Encryptor::create(&files[0], &files[1], table.fields())?;
-        let (progress, batch_rows) =
-            (terminal::progress("encrypting", table.rows()), table::batch_rows(table.fields()));
-        while let Some(batch) = table.next_batch(batch_rows)? {
-            encryptor.write(&batch.columns)?;
-            progress.inc(batch.rows as u64);
-        }
-        Ok(encryptor.finish()?)
+        write_halves(table.as_mut(), &files)
     }
+}
+
+/// Encrypts all of `table` into the files of the EVH and the KH.
+pub fn write_halves(table: &mut dyn Table, [evh, kh]: &[PathBuf; 2]) -> Result<()> {
+    let mut encryptor = Encryptor::create(evh, kh, table.fields())?;
+    let (progress, batch_rows) =
+        (terminal::progress("encrypting", table.rows()), table::batch_rows(table.fields()));
+    while let Some(batch) = table.next_batch(batch_rows)? {
+        encryptor.write(&batch.columns)?;
+        progress.inc(batch.rows as u64);
+    }
+    Ok(encryptor.finish()?)
 }

@@ -1,15 +1,22 @@
 //! `jos eval`: encrypt, run all three parties here, and decrypt.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use jos::{Column, Field, Job, Local, Type};
+use jos::{Column, Field, Half, Job, Local, Stats, Type};
 
-use crate::arguments::{JobArguments, LinkName, ThreadArguments, TypeArguments, column_name};
+use crate::arguments::{
+    JobArguments, LinkName, OTHER, ThreadArguments, TypeArguments, column_name,
+};
 use crate::error::{Error, Result, refuse};
 use crate::table::{self, Batch, CsvOptions, Request, Table, Writer};
 use crate::terminal;
+
+/// Against a second table, a batch is about this many pairs, so that the progress bar moves,
+const PAIRS_PER_BATCH: u64 = 1 << 26;
+/// but enough rows to spread the cost of preparing that table.
+const MIN_BATCH_AGAINST: u64 = 4096;
 
 /// Run a job on a table, with all three parties on this machine
 ///
@@ -20,13 +27,13 @@ use crate::terminal;
 #[command(after_help = "Here one machine sees everything: use it for trials, not for secrecy.\n\n\
     Example:\n  jos eval places.csv 'north = latitude > 40.5' --keep name")]
 pub struct Eval {
-    /// A CSV or TSV file with a header, or `-` for standard input
+    /// A CSV, TSV, Parquet or Arrow file, or `-` for standard input
     input: PathBuf,
 
     #[command(flatten)]
     job: JobArguments,
 
-    /// Write the results to this .csv or .tsv file instead of standard output
+    /// Write the results to this .csv, .tsv, .parquet or .arrow file instead of standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
 
@@ -36,6 +43,13 @@ pub struct Eval {
     /// Copy an input column to the output, before the results
     #[arg(long, value_name = "COL", value_parser = column_name)]
     keep: Vec<String>,
+
+    /// A second table, whose columns are other.NAME
+    ///
+    /// Aggregates then run over its rows, for each row of the input:
+    /// `hits = count(hamming(code, other.code) <= 40)`.
+    #[arg(long, value_name = "TABLE")]
+    against: Option<PathBuf>,
 
     /// How the three parties reach one another
     #[arg(long, value_enum, default_value_t = LinkName::Memory)]
@@ -63,47 +77,59 @@ struct Totals {
 impl Eval {
     pub fn run(self) -> Result<()> {
         let started = Instant::now();
-        let columns = self.job.columns_used()?;
+        let [request, other_request] = self.requests()?;
         self.threads.start_pool()?;
         let mut local = Local::new(self.link.into())?;
-        let mut writer = Writer::create(self.output.as_deref(), &[&self.input])?;
-        let request = Request {
-            columns,
-            every_column: false,
-            keep: self.keep.clone(),
-            types: self.types.declared()?,
-        };
+        let inputs: Vec<&Path> =
+            [&self.input].into_iter().chain(&self.against).map(PathBuf::as_path).collect();
+        let mut writer = Writer::create(self.output.as_deref(), &inputs)?;
         let mut table = table::open(&self.input, &request, &self.csv)?;
-        terminal::warn(table.warnings());
-        let job = self.compile(table.as_ref())?;
+        let mut other = self
+            .against
+            .as_ref()
+            .map(|path| table::open(path, &other_request, &self.csv))
+            .transpose()?;
+        [&table].into_iter().chain(&other).for_each(|table| terminal::warn(table.warnings()));
+        let job = self.compile(table.as_ref(), other.as_deref())?;
         terminal::warn(job.warnings());
         self.check_names(&job)?;
-        writer.header(&self.keep, job.outputs())?;
+        let other = other.as_deref_mut().map(encrypted).transpose()?;
 
         let progress = terminal::progress("computing", table.rows());
-        if writer.is_terminal() {
-            progress.finish_and_clear();
-        }
-        let batch_rows = table::batch_rows(job.inputs().iter().chain(job.outputs()));
         let mut totals = Totals::default();
-        while let Some(Batch { rows, mut columns, kept }) = table.next_batch(batch_rows)? {
-            columns.retain(|column| {
-                job.inputs().iter().any(|input| input.name() == column.field().name())
-            });
-            if columns.is_empty() {
-                // A job of constants still has a result for each row.
-                columns.push(Column::new(Field::new("", Type::Bool), vec![false; rows]));
+        let batch_rows = match &other {
+            Some(other) => (PAIRS_PER_BATCH / other[0].rows().max(1)).max(MIN_BATCH_AGAINST),
+            None => u64::MAX,
+        };
+        let batch_rows = batch_rows
+            .min(table::batch_rows(job.inputs().iter().chain(job.outputs())) as u64)
+            as usize;
+        if job.is_total() {
+            let mut running = local.running_total(&job)?;
+            while let Some(batch) = table.next_batch(batch_rows)? {
+                totals.add(batch.rows, batch.columns, |evh, kh| Ok((running.add(evh, kh)?, ())))?;
+                progress.set_position(totals.rows);
             }
-            let batch_started = Instant::now();
-            let (evh, kh) = jos::encrypt(&columns)?;
-            let (evh, kh) = local.run(&job, &evh, &kh)?;
-            let columns = jos::decrypt(&evh, &kh)?;
-            totals.protocol += batch_started.elapsed();
-            totals.rows += local.stats().rows;
-            totals.rounds = totals.rounds.max(local.stats().rounds);
-            totals.wire_bytes += local.stats().wire_bytes;
-            writer.write(&Batch { rows, columns, kept })?;
-            if !progress.is_finished() {
+            let (evh, kh) = running.finish()?;
+            progress.finish_and_clear();
+            writer.header(&[], job.outputs())?;
+            writer.write(Batch { rows: 1, columns: jos::decrypt(&evh, &kh)?, kept: Vec::new() })?;
+        } else {
+            if writer.is_terminal() {
+                progress.set_draw_target(indicatif::ProgressDrawTarget::hidden());
+            }
+            writer.header(&self.keep, job.outputs())?;
+            while let Some(Batch { rows, columns, kept }) = table.next_batch(batch_rows)? {
+                let columns = totals.add(rows, columns, |evh, kh| {
+                    let (evh, kh) = match &other {
+                        Some([other_evh, other_kh]) => {
+                            local.run_against(&job, (evh, kh), (other_evh, other_kh))?
+                        }
+                        None => local.run(&job, evh, kh)?,
+                    };
+                    Ok((local.stats(), jos::decrypt(&evh, &kh)?))
+                })?;
+                writer.write(Batch { rows, columns, kept })?;
                 progress.set_position(totals.rows);
             }
         }
@@ -115,20 +141,67 @@ impl Eval {
         Ok(())
     }
 
-    /// A refusal may stem from a type that the user never chose, so it says what was inferred.
-    fn compile(&self, table: &dyn Table) -> Result<Job> {
-        self.job.compile(table.fields()).map_err(|error| match error {
-            Error::Input(message) => {
-                let notes = (table.fields().iter().enumerate())
-                    .filter(|(_, field)| mentions(&message, field.name()))
-                    .filter_map(|(index, _)| table.note(index));
-                Error::Input(notes.fold(message.clone(), |text, note| text + "\nnote: " + note))
+    /// What the job needs of the input, and of the table to match against.
+    fn requests(&self) -> Result<[Request; 2]> {
+        let mut requests = [self.keep.clone(), Vec::new()].map(|keep| Request {
+            columns: Vec::new(),
+            every_column: false,
+            keep,
+            types: Vec::new(),
+        });
+        let place = |name: &str| {
+            name.strip_prefix(OTHER).map_or((0, name.to_owned()), |name| (1, name.to_owned()))
+        };
+        for (table, name) in self.job.columns_used()?.iter().map(|name| place(name)) {
+            requests[table].columns.push(name);
+        }
+        for ((table, name), ty) in
+            self.types.declared()?.iter().map(|(name, ty)| (place(name), *ty))
+        {
+            requests[table].types.push((name, ty));
+        }
+        match (&self.against, requests[1].columns.first()) {
+            (None, Some(name)) => {
+                refuse!("`{OTHER}{name}` is a column of a second table: add --against TABLE")
             }
-            other => other,
-        })
+            (Some(_), None) => refuse!(
+                "the job reads nothing of the --against table: name its columns as {OTHER}NAME"
+            ),
+            (Some(path), _) if path == "-" && self.input.as_os_str() == "-" => refuse!(
+                "standard input can be only one of the two tables: give the other as a file"
+            ),
+            _ => Ok(requests),
+        }
+    }
+
+    /// A refusal may stem from a type that the user never chose, so it says what was inferred.
+    fn compile(&self, table: &dyn Table, other: Option<&dyn Table>) -> Result<Job> {
+        let (mut schema, mut notes) = (table.fields().to_vec(), Vec::new());
+        for table in [table].into_iter().chain(other) {
+            notes.extend((0..table.fields().len()).map(|index| table.note(index)));
+        }
+        schema.extend(other.into_iter().flat_map(Table::fields).cloned().map(Field::of_other));
+        self.job.compile(&schema, Some(other.unwrap_or(table).rows())).map_err(
+            |error| match error {
+                Error::Input(message) => {
+                    let notes = schema
+                        .iter()
+                        .zip(notes)
+                        .filter(|(field, _)| mentions(&message, field.name()))
+                        .filter_map(|(_, note)| note);
+                    Error::Input(notes.fold(message.clone(), |text, note| text + "\nnote: " + note))
+                }
+                other => other,
+            },
+        )
     }
 
     fn check_names(&self, job: &Job) -> Result<()> {
+        if job.is_total() && !self.keep.is_empty() {
+            refuse!(
+                "--keep copies a value for each row, and this job's result is one row of totals: drop --keep"
+            );
+        }
         let results = job.outputs().iter().map(|field| field.name());
         let names: Vec<&str> = self.keep.iter().map(String::as_str).chain(results).collect();
         for (index, name) in self.keep.iter().enumerate() {
@@ -152,7 +225,39 @@ fn mentions(message: &str, name: &str) -> bool {
     })
 }
 
+/// The two halves of all of `table`. They lie in files that lose their names at once, so a large table
+/// takes no memory and leaves nothing behind.
+fn encrypted(table: &mut (dyn Table + 'static)) -> Result<[Half; 2]> {
+    let folder = tempfile::tempdir().map_err(|cause| {
+        Error::Run(format!("cannot make a temporary folder: {cause}; set TMPDIR to one with room"))
+    })?;
+    let files = ["evh", "kh"].map(|name| folder.path().join(name));
+    super::encrypt::write_halves(table, &files)?;
+    Ok([Half::open(&files[0])?, Half::open(&files[1])?])
+}
+
 impl Totals {
+    /// Encrypts a batch, and counts what it costs to `run` on the halves.
+    fn add<T>(
+        &mut self,
+        rows: usize,
+        mut columns: Vec<Column>,
+        run: impl FnOnce(&Half, &Half) -> jos::Result<(Stats, T)>,
+    ) -> Result<T> {
+        if columns.is_empty() {
+            // A job that reads no column still needs the rows.
+            columns.push(Column::new(Field::new("", Type::Bool), vec![false; rows]));
+        }
+        let started = Instant::now();
+        let (evh, kh) = jos::encrypt(&columns)?;
+        let (stats, result) = run(&evh, &kh)?;
+        self.protocol += started.elapsed();
+        self.rows += rows as u64;
+        self.rounds = self.rounds.max(stats.rounds);
+        self.wire_bytes += stats.wire_bytes;
+        Ok(result)
+    }
+
     fn print(&self, job: &Job, simd: &str, elapsed: Duration) {
         let types: Vec<String> =
             job.inputs().iter().map(|field| format!("{}={}", field.name(), field.ty())).collect();

@@ -21,6 +21,10 @@ pub struct Explain {
     #[command(flatten)]
     types: TypeArguments,
 
+    /// The most rows that aggregates run over, which sets the width of sums [default: 2^32 - 1]
+    #[arg(long, value_name = "N")]
+    rows: Option<u64>,
+
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -41,7 +45,7 @@ impl Explain {
             };
             schema.push(Field::new(name, types[index]));
         }
-        let job = self.job.compile(&schema)?;
+        let job = self.job.compile(&schema, self.rows)?;
         terminal::warn(job.warnings());
         let report = if self.json { as_json(&job) } else { as_text(&job) };
         terminal::print(report)

@@ -39,6 +39,12 @@ pub struct Party {
     #[arg(long = "input", value_name = "FILE")]
     inputs: Vec<PathBuf>,
 
+    /// This party's half of a second table, whose columns are other.NAME
+    ///
+    /// Aggregates then run over its rows, for each row of the input.
+    #[arg(long, value_name = "FILE")]
+    against: Option<PathBuf>,
+
     /// Where this party's half of the result goes
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -95,14 +101,18 @@ impl Party {
     }
 
     fn work<'a>(&self, halves: &'a [Half]) -> Work<'a> {
-        let work = halves
+        let (inputs, other) = halves.split_at(self.inputs.len());
+        let work = inputs
             .iter()
             .fold(Work::compile(&self.job.expressions, &self.job.options()), Work::input);
+        let work = other.iter().fold(work, Work::against);
         self.output.iter().fold(work, Work::output)
     }
 
+    /// The inputs, and then any second table.
     fn open_inputs(&self) -> Result<Vec<Half>> {
-        let paths: Vec<&Path> = self.inputs.iter().map(PathBuf::as_path).collect();
+        let paths: Vec<&Path> =
+            self.inputs.iter().chain(&self.against).map(PathBuf::as_path).collect();
         match &self.output {
             Some(output) => table::check_not_an_input(
                 output,

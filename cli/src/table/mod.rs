@@ -1,5 +1,6 @@
 //! Tables in and out. Commands see only what this file declares, whatever the format.
 
+mod columnar;
 mod csv;
 pub mod names;
 mod number;
@@ -13,6 +14,7 @@ use jos::{Column, Field, Type};
 
 pub use self::csv::CsvOptions;
 use crate::error::Result;
+use columnar::{ColumnarTable, Format};
 pub use output::check_not_an_input;
 use source::Source;
 pub use writer::Writer;
@@ -43,18 +45,22 @@ pub trait Table {
     fn note(&self, index: usize) -> Option<&str>;
 
     /// The next rows: at least one and at most `max_rows`, or `None` after the last.
-    fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch>>;
+    fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch<'_>>>;
 }
 
 /// Opens a file, or standard input for `-`.
 pub fn open(path: &Path, request: &Request, options: &CsvOptions) -> Result<Box<dyn Table>> {
-    Ok(Box::new(csv::CsvTable::open(Source::open(path)?, request, options)?))
+    let source = Source::open(path)?;
+    Ok(match Format::of_start(&source.read(0..8)?).or(Format::of_extension(&source.extension)) {
+        Some(format) => Box::new(ColumnarTable::open(source, format, request)?),
+        None => Box::new(csv::CsvTable::open(source, request, options)?),
+    })
 }
 
 /// Consecutive rows of a table.
-pub struct Batch {
+pub struct Batch<'a> {
     pub rows: usize,
-    pub columns: Vec<Column<'static>>,
+    pub columns: Vec<Column<'a>>,
     /// One entry for each of [`Request::keep`].
     pub kept: Vec<Strings>,
 }

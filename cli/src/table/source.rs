@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
+use super::columnar::Format;
 use super::extension;
 use crate::error::{Error, Result, refuse};
 
@@ -30,7 +31,7 @@ impl Source {
         let file = File::open(path).map_err(unreadable)?;
         let metadata = file.metadata().map_err(unreadable)?;
         if metadata.is_dir() {
-            refuse!("{name} is a directory: name a CSV or TSV file");
+            refuse!("{name} is a directory: name a CSV, TSV, Parquet or Arrow file");
         } else if !metadata.is_file() {
             return Source::spool(name, extension(path), file);
         }
@@ -39,7 +40,7 @@ impl Source {
 
     fn spool(name: String, extension: String, mut stream: impl Read) -> Result<Source> {
         let mut copy = Source::temporary(name, extension)?;
-        let (mut buffer, mut line_bytes) = (vec![0; 1 << 16], 0);
+        let (mut buffer, mut line_bytes, mut start) = (vec![0; 1 << 16], 0, Vec::new());
         loop {
             let bytes = match stream.read(&mut buffer) {
                 Ok(0) => return Ok(copy),
@@ -47,10 +48,11 @@ impl Source {
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => continue,
                 Err(cause) => refuse!("cannot read {}: {cause}", copy.name),
             };
+            start.extend(bytes.iter().take(8 - start.len()));
             // An endless line must not fill the disk before it is refused.
             let line_end = memchr::memrchr2(b'\n', b'\r', bytes);
             line_bytes = line_end.map_or(line_bytes + bytes.len(), |at| bytes.len() - at - 1);
-            if line_bytes > MAX_LINE_BYTES {
+            if line_bytes > MAX_LINE_BYTES && Format::of_start(&start).is_none() {
                 refuse!("{}: {}", copy.name, line_too_long());
             }
             copy.append(bytes)?;
@@ -79,6 +81,10 @@ impl Source {
             .and_then(|_| (&*file).take(count).read_to_end(&mut bytes))
             .map_err(|cause| Error::Run(format!("cannot read {}: {cause}", self.name)))?;
         if bytes.len() as u64 == count { Ok(bytes) } else { Err(self.changed()) }
+    }
+
+    pub fn into_file(self) -> (String, File) {
+        (self.name, self.file.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 
     pub fn changed(&self) -> Error {

@@ -1,101 +1,84 @@
-//! Results as CSV or TSV.
+//! Results in the format that their file's extension names.
 
-use std::fmt::Write;
-use std::ops::Range;
 use std::path::Path;
 
-use jos::{Field, Values};
-use rayon::prelude::*;
+use jos::Field;
 
-use super::number::{Mark, Number};
+use super::columnar::{ColumnarWriter, Format};
+use super::csv::CsvWriter;
 use super::output::Output;
 use super::{Batch, extension};
-use crate::error::{Result, refuse};
+use crate::error::{Error, Result, refuse};
 
-const PIECES_PER_BATCH: usize = 64;
-const IN_MEMORY: &str = "rows of equal length can be written to memory";
+enum Encoder {
+    Csv(CsvWriter),
+    /// It starts once the columns are known.
+    Columnar(Format, Option<ColumnarWriter>),
+}
 
 pub struct Writer {
     output: Output,
-    delimiter: u8,
+    encoder: Encoder,
+}
+
+fn unencodable(cause: Box<dyn std::error::Error>) -> Error {
+    Error::Run(format!("cannot encode the results: {cause}. Write them as .csv"))
 }
 
 impl Writer {
-    /// Writes to standard output, or to `path` in the format of its extension. It may not be one
+    /// Writes CSV to standard output, or to `path` in the format of its extension. It may not be one
     /// of `inputs`.
     pub fn create(path: Option<&Path>, inputs: &[&Path]) -> Result<Writer> {
-        let delimiter = match path.map(extension).unwrap_or_default().as_str() {
-            "tsv" | "tab" => b'\t',
-            other @ ("parquet" | "arrow" | "feather" | "ipc" | "xlsx" | "xls" | "ods" | "json"
-            | "jsonl" | "gz" | "zst" | "zip" | "evh" | "kh") => {
-                refuse!("cannot write .{other} files: give -o a .csv or .tsv file")
+        let extension = path.map(extension).unwrap_or_default();
+        let encoder = match (extension.as_str(), Format::of_extension(&extension)) {
+            (_, Some(format)) => Encoder::Columnar(format, None),
+            ("tsv" | "tab", _) => Encoder::Csv(CsvWriter { delimiter: b'\t' }),
+            (
+                "xlsx" | "xls" | "ods" | "json" | "jsonl" | "gz" | "zst" | "zip" | "evh" | "kh",
+                _,
+            ) => {
+                refuse!(
+                    "cannot write .{extension} files: give -o a .csv, .tsv, .parquet or .arrow file"
+                )
             }
-            _ => b',',
+            _ => Encoder::Csv(CsvWriter { delimiter: b',' }),
         };
-        Ok(Writer { output: Output::create(path, inputs)?, delimiter })
+        Ok(Writer { output: Output::create(path, inputs)?, encoder })
     }
 
     pub fn is_terminal(&self) -> bool {
         self.output.is_terminal()
     }
 
+    /// Names the kept columns and then the typed ones. It comes first.
     pub fn header(&mut self, kept: &[String], fields: &[Field]) -> Result<()> {
-        let mut line = self.formatter();
-        kept.iter()
-            .map(String::as_str)
-            .chain(fields.iter().map(Field::name))
-            .for_each(|name| write_text(&mut line, name));
-        line.write_record(None::<&[u8]>).expect(IN_MEMORY);
-        self.output.write(&line.into_inner().expect(IN_MEMORY))
+        match &mut self.encoder {
+            Encoder::Csv(csv) => self.output.write(&csv.header(kept, fields)),
+            Encoder::Columnar(format, writer) => ColumnarWriter::new(*format, kept, fields)
+                .map(|started| *writer = Some(started))
+                .map_err(unencodable),
+        }
     }
 
-    /// Writes the kept columns and then the typed ones.
-    pub fn write(&mut self, batch: &Batch) -> Result<()> {
-        let rows = batch.rows;
-        let step = rows.div_ceil(PIECES_PER_BATCH).max(256);
-        let pieces: Vec<Vec<u8>> = (0..rows)
-            .into_par_iter()
-            .step_by(step)
-            .map(|first| self.format(batch, first..rows.min(first + step)))
-            .collect();
-        pieces.iter().try_for_each(|piece| self.output.write(piece))
+    pub fn write(&mut self, batch: Batch<'static>) -> Result<()> {
+        match &mut self.encoder {
+            Encoder::Csv(csv) => {
+                csv.encode(&batch).iter().try_for_each(|piece| self.output.write(piece))
+            }
+            Encoder::Columnar(_, writer) => self.output.write(
+                &writer
+                    .as_mut()
+                    .expect("the header came first")
+                    .encode(batch)
+                    .map_err(unencodable)?,
+            ),
+        }
     }
 
-    pub fn finish(self) -> Result<()> {
+    pub fn finish(mut self) -> Result<()> {
+        if let Encoder::Columnar(_, Some(writer)) = self.encoder {
+            self.output.write(&writer.finish().map_err(unencodable)?)?;
+        }
         self.output.finish()
     }
-
-    fn formatter(&self) -> csv::Writer<Vec<u8>> {
-        csv::WriterBuilder::new().delimiter(self.delimiter).from_writer(Vec::new())
-    }
-
-    fn format(&self, batch: &Batch, rows: Range<usize>) -> Vec<u8> {
-        let (mut lines, mut cell) = (self.formatter(), String::new());
-        for row in rows {
-            batch.kept.iter().for_each(|kept| write_text(&mut lines, kept.get(row)));
-            for column in &batch.columns {
-                // The commonest result, without the cost of `fmt`.
-                if let (Values::Bool(flags), None) = (column.values(), column.present()) {
-                    lines.write_field(if flags[row] { "true" } else { "false" }).expect(IN_MEMORY);
-                    continue;
-                }
-                cell.clear();
-                write!(cell, "{}", column.cell(row)).expect(IN_MEMORY);
-                lines.write_field(&cell).expect(IN_MEMORY);
-            }
-            lines.write_record(None::<&[u8]>).expect(IN_MEMORY);
-        }
-        lines.into_inner().expect(IN_MEMORY)
-    }
-}
-
-/// Puts an apostrophe before text that a spreadsheet would run as a formula.
-fn write_text(lines: &mut csv::Writer<Vec<u8>>, text: &str) {
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@'])
-        && Mark::BOTH.iter().all(|&mark| Number::parse(text.as_bytes(), mark).is_none());
-    match is_formula {
-        true => lines.write_field(format!("'{text}")),
-        false => lines.write_field(text),
-    }
-    .expect(IN_MEMORY)
 }

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use jos_kernels::{Kind, Op, Place};
 
+use crate::Role;
+
 /// The buffers of a party. Those of its peers are indexed by `Role::side_of`.
 pub(crate) mod bank {
     /// Values that die within a step. Chunks share this buffer, so it stays in cache.
@@ -14,13 +16,19 @@ pub(crate) mod bank {
     pub const INBOX: u32 = 4;
 }
 
-/// One stored piece of an input column: a limb or a plane.
+/// A column that a program loads: a 32-bit limb or a plane.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Port {
     /// A piece of the encrypted value.
     Value { input: u32, piece: u32 },
     /// A piece of the key.
     Key { input: u32, piece: u32 },
+    /// A limb of the public number of each row that is folded.
+    Index { limb: u32 },
+    /// A limb of one party's part of a total, or of one of two candidates for it.
+    Term { term: u32, candidate: u32, limb: u32, role: Role },
+    /// One party's dot product for each pair of rows.
+    Dot { dot: u32, role: Role },
 }
 
 #[derive(Clone, Debug)]

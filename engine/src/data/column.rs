@@ -176,6 +176,15 @@ impl Column<'static> {
         Column::new(Field::new(name, Type::Text), hashes)
     }
 
+    pub(crate) fn empty(field: Field) -> Column<'static> {
+        let values = if field.ty() == Type::Text {
+            Values::U128(Cow::default())
+        } else {
+            Values::U8(Cow::default())
+        };
+        Column::new(field, values)
+    }
+
     pub(crate) fn hash(text: &str) -> u128 {
         bytemuck::pod_read_unaligned(&blake3::hash(text.as_bytes()).as_bytes()[..16])
     }

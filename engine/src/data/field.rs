@@ -2,6 +2,9 @@
 
 use crate::Type;
 
+/// What the names of a second table's columns start with, in a job.
+pub(crate) const OTHER: &str = "other.";
+
 /// A column's name and type, whether it may hold empty cells, and how exact it is.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {
@@ -21,6 +24,26 @@ impl Field {
     #[must_use]
     pub fn nullable(self, nullable: bool) -> Field {
         Field { nullable, ..self }
+    }
+
+    /// This column as one of a second table to match against, for a job's schema: `other.NAME`.
+    #[must_use]
+    pub fn of_other(self) -> Field {
+        Field { name: format!("{OTHER}{}", self.name), ..self }
+    }
+
+    pub(crate) fn is_of_other(&self) -> bool {
+        self.name.starts_with(OTHER)
+    }
+
+    /// All but the name, for a message.
+    pub(crate) fn describe(&self) -> String {
+        let exactness = if self.max_error() > 0.0 {
+            format!(" within {:e}", self.max_error())
+        } else {
+            String::new()
+        };
+        format!("{}{exactness}{}", self.ty, if self.nullable { " with empty cells" } else { "" })
     }
 
     /// The column's name.

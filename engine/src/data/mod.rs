@@ -7,6 +7,6 @@ mod types;
 
 pub(crate) use column::with_integers;
 pub use column::{Column, Values};
-pub(crate) use field::Bound;
 pub use field::Field;
+pub(crate) use field::{Bound, OTHER};
 pub use types::Type;

@@ -15,14 +15,14 @@ use zeroize::Zeroizing;
 use crate::bytes::{Reader, put_text};
 use crate::net::{Mesh, run_on_network, window};
 use crate::run::{
-    Agreement, Ends, Machine, Pass, Runner, Seat, Seed, Stream, Table, Task, execute, random_bytes,
+    Agreement, Ends, Inputs, Machine, Pass, Runner, Seat, Seed, Stream, Table, Task, random_bytes,
 };
 use crate::share::{Destination, Header};
 use crate::{Error, Field, Half, Job, Result, Role, Stats};
 pub use connector::Connector;
 use offer::Offer;
-use work::Source;
 pub use work::Work;
+pub(crate) use work::{Holding, Portion, Source};
 
 /// Jobs that stay compiled, for a back end that sees the same few again and again.
 const CACHED_JOBS: usize = 16;
@@ -40,6 +40,15 @@ pub struct Party {
     compiled: VecDeque<(Vec<Field>, Arc<Job>)>,
     stats: Stats,
     warnings: Vec<String>,
+}
+
+/// What a party has ready before it hears from the others.
+struct Prepared {
+    offer: Offer,
+    holding: Holding,
+    destination: Option<Destination>,
+    /// Its part of the seed that it shares with each peer.
+    seeds: [Seed; 2],
 }
 
 /// The party's side of a network, during one job.
@@ -60,11 +69,12 @@ impl Runner for Session<'_> {
             .map(|seed| Stream::new(&Seed::derived(&[&seed.0[..], &self.passes.to_le_bytes()])));
         let Party { mesh, simd, stats, .. } = &mut *self.party;
         let task = Task {
-            machine: Machine::new(&pass.programs[mesh.role as usize], streams, *simd),
+            machine: Machine::new(&pass.stage.programs[mesh.role as usize], streams, *simd),
             feed: ends[0].0,
             sink: ends[0].1,
         };
-        let window = window(pass.programs, pass.chunk_blocks, pass.input_lines, self.round_trip);
+        let window =
+            window(&pass.stage.programs, pass.chunk_blocks, pass.input_lines, self.round_trip);
         *stats = stats.then(&run_on_network(mesh, &task, pass.blocks, pass.chunk_blocks, window)?);
         Ok(())
     }
@@ -152,17 +162,16 @@ impl Party {
     /// Returns this party's half of the result, or `None` for the helper.
     pub fn run(&mut self, work: &Work) -> Result<Option<Half>> {
         self.mesh.begin()?;
-        let (role, mut inputs) = (self.role(), work.inputs.clone());
-        inputs.sort_by_key(|half| half.header.identity);
-        let own = self.offer(work, &inputs);
-        let ((own, destination, own_parts), theirs) = self.confer(
-            own,
-            |(offer, _, seeds), side, out| {
-                offer.encode(out);
-                out.extend(*seeds[side].0);
-            },
-            |_, bytes| Some((Offer::decode(bytes)?, Seed(bytes.array()?.into()))),
-        )?;
+        let (role, own) = (self.role(), self.prepare(work));
+        let (Prepared { offer: own, holding, destination, seeds: own_parts }, theirs) = self
+            .confer(
+                own,
+                |Prepared { offer, seeds, .. }, side, out| {
+                    offer.encode(out);
+                    out.extend(*seeds[side].0);
+                },
+                |_, bytes| Some((Offer::decode(bytes)?, Seed(bytes.array()?.into()))),
+            )?;
         let offers = Role::ALL
             .map(|of| if of == role { own.clone() } else { theirs[role.side_of(of)].0.clone() });
         offer::compare(&offers)?;
@@ -182,7 +191,7 @@ impl Party {
                 out.extend(agreement.plan.digest());
                 if role == Role::Kh && role.peers()[side] == Role::Helper {
                     out.extend(
-                        inputs.iter().filter_map(|half| half.seed()).flat_map(|seed| *seed.0),
+                        holding.tables.iter().filter_map(Half::seed).flat_map(|seed| *seed.0),
                     );
                 }
             },
@@ -213,21 +222,20 @@ impl Party {
         let mut fresh_keys = theirs.iter().flat_map(|(_, seeds)| seeds);
         let tables = match role {
             Role::Helper => agreement
+                .inputs
                 .tables
                 .iter()
                 .map(|table| {
                     Table::of_helper(table, table.is_fresh().then(|| fresh_keys.next()).flatten())
                 })
                 .collect(),
-            _ => inputs.iter().map(|half| Table::of_holder(half)).collect(),
+            _ => holding.tables.iter().map(Table::of_holder).collect(),
         };
-        self.stats = Stats { rows: agreement.tables[0].rows, ..Stats::default() };
+        self.stats = Stats { rows: agreement.inputs.tables[0].rows, ..Stats::default() };
         self.warnings.clone_from(&agreement.plan.warnings);
-        let done = execute(
-            &mut Session { party: self, seeds, passes: 0, round_trip },
-            &agreement,
-            vec![Seat { role, tables, destination }],
-        );
+        let seat = Seat { role, simd: self.simd, tables, parts: &holding.parts, destination };
+        let done = agreement
+            .execute(&mut Session { party: self, seeds, passes: 0, round_trip }, vec![seat]);
         let prepared = done.and_then(|mut sinks| match work.output {
             Some(_) => self.mesh.meanwhile(|| sinks[0].prepare()).map(|()| sinks),
             None => Ok(sinks),
@@ -238,13 +246,9 @@ impl Party {
         sinks.pop().map(|sink| sink.finish()).transpose()
     }
 
-    /// This party's offer, the place for its result, and its part of each pair's seed.
-    fn offer(
-        &mut self,
-        work: &Work,
-        inputs: &[&Half],
-    ) -> Result<(Offer, Option<Destination>, [Seed; 2])> {
-        work.check(self.role())?;
+    fn prepare(&mut self, work: &Work) -> Result<Prepared> {
+        let holding = work.holding(self.role())?;
+        let headers = |halves: &[Half]| halves.iter().map(|half| half.header.clone()).collect();
         let (description, options) = match &work.source {
             Source::Compiled(job) => (&job.description, &job.options),
             Source::Expressions(expressions, options) => (expressions, options),
@@ -253,14 +257,19 @@ impl Party {
             description: description.clone(),
             precision: options.precision,
             favor: options.favor,
-            tables: inputs.iter().map(|half| half.header.clone()).collect(),
+            max_rows: options.max_rows,
+            tables: headers(&holding.tables),
+            has_other: holding.has_other,
+            extent: holding.extent,
+            parts: headers(&holding.parts),
+            folded_rows: holding.folded_rows,
             round_trip_micros: self.round_trip.as_micros().try_into().unwrap_or(u32::MAX),
             nonce: random_bytes()?,
         };
         let destination = (self.role() != Role::Helper)
             .then(|| Destination::new(work.output.as_deref(), self.spare.take()))
             .transpose()?;
-        Ok((offer, destination, [Seed::random()?, Seed::random()?]))
+        Ok(Prepared { offer, holding, destination, seeds: [Seed::random()?, Seed::random()?] })
     }
 
     fn plan<'a>(
@@ -269,16 +278,29 @@ impl Party {
         offers: &'a [Offer; 3],
         round_trip: Duration,
     ) -> Result<Agreement<'a>> {
-        let tables: Vec<&Header> = offers[0].tables.iter().collect();
+        let Offer { tables, has_other, extent, parts, folded_rows, .. } = &offers[0];
         let result_identity = *Seed::derived(&offers.each_ref().map(|offer| &offer.nonce[..])).0;
+        let inputs = Inputs {
+            tables: tables.iter().collect(),
+            has_other: *has_other,
+            extent: *extent,
+            parts: parts.iter().collect(),
+            result_identity,
+        };
         let compiled = &mut self.compiled;
         self.mesh.meanwhile(|| {
             let cached;
             let job = match &work.source {
                 Source::Compiled(job) => *job,
                 Source::Expressions(expressions, options) => {
-                    let schema: Vec<Field> =
-                        tables.iter().flat_map(|table| table.fields()).collect();
+                    let mut schema: Vec<Field> =
+                        tables[inputs.joined()].iter().flat_map(Header::fields).collect();
+                    schema.extend(
+                        inputs.other().into_iter().flat_map(Header::fields).map(Field::of_other),
+                    );
+                    // Rounded up, so that batches of about one size share a compiled job.
+                    let rows = u64::MAX >> folded_rows.max(&1).leading_zeros();
+                    let options = &options.clone().max_rows(options.max_rows.unwrap_or(rows));
                     let is_same = |(fields, job): &(Vec<Field>, Arc<Job>)| {
                         (fields, &job.description, &job.options) == (&schema, expressions, options)
                     };
@@ -298,7 +320,7 @@ impl Party {
                     &cached
                 }
             };
-            job.agree(tables, Some(round_trip), result_identity)
+            job.agree(inputs, Some(round_trip)).inspect(|agreement| _ = agreement.plan.digest())
         })
     }
 }

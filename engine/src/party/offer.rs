@@ -2,7 +2,8 @@
 
 use crate::bytes::{Reader, put_list, put_text};
 use crate::error::refuse;
-use crate::share::Header;
+use crate::run::Extent;
+use crate::share::{Header, MAX_ROWS};
 use crate::{Favor, Result, Role};
 
 #[derive(Clone, Default)]
@@ -10,8 +11,13 @@ pub(super) struct Offer {
     pub description: Vec<String>,
     pub precision: u32,
     pub favor: Favor,
-    /// In the order of their identities.
+    pub max_rows: Option<u64>,
+    /// A holder's tables and what it does with them, as in its `Holding`.
     pub tables: Vec<Header>,
+    pub has_other: bool,
+    pub extent: Extent,
+    pub parts: Vec<Header>,
+    pub folded_rows: u64,
     pub round_trip_micros: u32,
     /// This party's part of the result's identity.
     pub nonce: [u8; 16],
@@ -25,7 +31,20 @@ impl Offer {
         out.extend([self.precision, self.round_trip_micros].map(u32::to_le_bytes).as_flattened());
         out.push(self.favor as u8);
         out.extend(self.nonce);
-        put_list(out, &self.tables, |out, table| table.encode(out));
+        [&self.tables, &self.parts]
+            .into_iter()
+            .for_each(|tables| put_list(out, tables, |out, table| table.encode(out)));
+        let (extent, row) = match self.extent {
+            Extent::Whole => (0, 0),
+            Extent::Shard { first_row } => (1, first_row),
+            Extent::Merge { rows } => (2, rows),
+        };
+        out.extend([self.has_other.into(), extent]);
+        out.extend(
+            [row, self.folded_rows, self.max_rows.unwrap_or(u64::MAX)]
+                .map(u64::to_le_bytes)
+                .as_flattened(),
+        );
     }
 
     pub fn decode(bytes: &mut Reader) -> Option<Offer> {
@@ -36,13 +55,24 @@ impl Offer {
             favor: *FAVORS.get(usize::from(bytes.u8()?))?,
             nonce: bytes.array()?,
             tables: bytes.list(Header::decode)?,
+            parts: bytes.list(Header::decode)?,
+            has_other: bytes.flag()?,
+            extent: match (bytes.u8()?, bytes.u64()?) {
+                (0, 0) => Extent::Whole,
+                (1, first_row @ ..=MAX_ROWS) => Extent::Shard { first_row },
+                (2, rows @ ..=MAX_ROWS) => Extent::Merge { rows },
+                _ => return None,
+            },
+            folded_rows: bytes.u64()?,
+            max_rows: Some(bytes.u64()?).filter(|&rows| rows < u64::MAX),
         })
     }
 }
 
 /// Fails with what differs, unless the offers of the EVH, the KH and the helper fit together.
 pub(super) fn compare(offers: &[Offer; 3]) -> Result<()> {
-    let aspects: [(&str, fn(&Offer) -> String); 3] = [
+    let aspects: [(&str, fn(&Offer) -> String); 4] = [
+        ("row limits", |offer| offer.max_rows.map_or("none".to_owned(), |rows| rows.to_string())),
         ("jobs", |offer| {
             offer
                 .description
@@ -62,7 +92,21 @@ pub(super) fn compare(offers: &[Offer; 3]) -> Result<()> {
             );
         }
     }
-    compare_tables(&offers[0].tables, &offers[1].tables)
+    let [evh, kh, _] = offers;
+    if (evh.has_other, evh.extent, evh.parts.len()) != (kh.has_other, kh.extent, kh.parts.len()) {
+        refuse!(
+            "only one of the holders has a table to match against, a shard or these parts to merge: give both the same"
+        );
+    }
+    let [(evh_inputs, evh_other), (kh_inputs, kh_other)] = [evh, kh].map(|offer| {
+        offer.tables.split_at(offer.tables.len().saturating_sub(offer.has_other.into()))
+    });
+    compare_tables(evh_inputs, kh_inputs)?;
+    let mut singles = evh_other
+        .chunks(1)
+        .zip(kh_other.chunks(1))
+        .chain(evh.parts.chunks(1).zip(kh.parts.chunks(1)));
+    singles.try_for_each(|(evh, kh)| compare_tables(evh, kh))
 }
 
 fn compare_tables(evh: &[Header], kh: &[Header]) -> Result<()> {

@@ -1,8 +1,11 @@
 //! What a party is asked to do.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use crate::error::refuse;
+use crate::run::{Extent, Inputs};
+use crate::share::Identity;
 use crate::{Half, Job, Options, Result, Role};
 
 #[derive(Clone, Debug)]
@@ -11,12 +14,45 @@ pub(crate) enum Source<'a> {
     Expressions(Vec<String>, Options),
 }
 
+#[derive(Clone, Debug)]
+pub(crate) enum Portion {
+    Whole,
+    /// These rows of the inputs.
+    Shard(Range<u64>),
+    /// The inputs are the rows from this one on, of a table that is encrypted batch by batch.
+    Batch(u64),
+    /// The results of all shards, and the rows that they cover if those are not the inputs'.
+    Merge(Vec<Half>, Option<u64>),
+}
+
 /// A job with one party's inputs, for [`Party::run`](crate::Party::run).
 #[derive(Clone, Debug)]
 pub struct Work<'a> {
     pub(crate) source: Source<'a>,
-    pub(crate) inputs: Vec<&'a Half>,
+    inputs: Vec<&'a Half>,
+    other: Option<&'a Half>,
+    portion: Portion,
     pub(crate) output: Option<PathBuf>,
+}
+
+/// A holder's tables for one run.
+#[derive(Default)]
+pub(crate) struct Holding {
+    /// The inputs in the order of their identities, and then any second table.
+    pub tables: Vec<Half>,
+    pub has_other: bool,
+    pub extent: Extent,
+    pub parts: Vec<Half>,
+    /// One past the last row that aggregates run over, in all shards together.
+    pub folded_rows: u64,
+}
+
+impl Holding {
+    pub fn inputs(&self, result_identity: Identity) -> Inputs<'_> {
+        let [tables, parts] = [&self.tables, &self.parts]
+            .map(|halves| halves.iter().map(|half| &half.header).collect());
+        Inputs { tables, has_other: self.has_other, extent: self.extent, parts, result_identity }
+    }
 }
 
 impl<'a> Work<'a> {
@@ -31,7 +67,7 @@ impl<'a> Work<'a> {
     }
 
     fn of(source: Source<'a>) -> Work<'a> {
-        Work { source, inputs: Vec::new(), output: None }
+        Work { source, inputs: Vec::new(), other: None, portion: Portion::Whole, output: None }
     }
 
     /// Adds this party's half of a table. Several tables, such as those of several owners, are
@@ -42,6 +78,31 @@ impl<'a> Work<'a> {
         self
     }
 
+    /// Adds this party's half of a second table, whose columns are `other.NAME`. Aggregates then run
+    /// over its rows, for each row of the input.
+    #[must_use]
+    pub fn against(self, half: &'a Half) -> Work<'a> {
+        Work { other: Some(half), ..self }
+    }
+
+    /// For a holder: does the job on these `rows` of the inputs only, which are cut as by
+    /// [`Half::slice`]. The result is a part for [`Work::merge`].
+    #[must_use]
+    pub fn shard(self, rows: Range<u64>) -> Work<'a> {
+        Work { portion: Portion::Shard(rows), ..self }
+    }
+
+    /// For a holder: makes the result of the whole job from the `parts` that all its shards gave, in
+    /// order. Totals are combined while still encrypted. The inputs must be given again, but are not read.
+    #[must_use]
+    pub fn merge(self, parts: &[Half]) -> Work<'a> {
+        Work { portion: Portion::Merge(parts.to_vec(), None), ..self }
+    }
+
+    pub(crate) fn portion(self, portion: Portion) -> Work<'a> {
+        Work { portion, ..self }
+    }
+
     /// Streams the result into a share file, which appears only when all three parties are done.
     #[must_use]
     pub fn output(self, path: impl Into<PathBuf>) -> Work<'a> {
@@ -50,29 +111,47 @@ impl<'a> Work<'a> {
 
     /// Finds what is wrong with this work for `role`, as far as that shows without the peers.
     pub fn check(&self, role: Role) -> Result<()> {
+        self.holding(role).map(drop)
+    }
+
+    /// The inputs, and then any second table.
+    pub(crate) fn halves(&self) -> impl Iterator<Item = &Half> {
+        self.inputs.iter().copied().chain(self.other)
+    }
+
+    pub(crate) fn holding(&self, role: Role) -> Result<Holding> {
         if let Source::Expressions(expressions, options) = &self.source {
             options.check()?;
             Job::columns_used(expressions)?;
         }
         if role == Role::Helper {
-            if !self.inputs.is_empty() || self.output.is_some() {
+            if self.halves().next().is_some() || self.output.is_some() {
                 refuse!(
                     "the helper has no input and no output: give share files to evh and kh only"
                 );
             }
-            return Ok(());
+            return Ok(Holding::default());
         }
-        let Some(first) = self.inputs.first() else {
+        let Some(&first) = self.inputs.first() else {
             refuse!("{role} has no input: give it its half of each table")
         };
-        for half in &self.inputs {
-            if half.role() != role {
-                refuse!(
-                    "{role} was given {}, which is the half for {}: the halves are swapped. Give {role} its own",
-                    half.describe(),
-                    half.role()
-                );
+        let (extent, parts) = match &self.portion {
+            Portion::Whole => (Extent::Whole, Vec::new()),
+            Portion::Shard(_) => (Extent::Shard { first_row: 0 }, Vec::new()),
+            &Portion::Batch(first_row) => (Extent::Shard { first_row }, Vec::new()),
+            Portion::Merge(parts, rows) => {
+                (Extent::Merge { rows: rows.unwrap_or(first.rows()) }, parts.clone())
             }
+        };
+        if let Some(half) = self.halves().chain(&parts).find(|half| half.role() != role) {
+            refuse!(
+                "{role} was given {}, which is the half for {}: the halves are swapped. Give {role} its own",
+                half.describe(),
+                half.role()
+            );
+        }
+        let mut tables = Vec::new();
+        for &half in &self.inputs {
             if half.rows() != first.rows() {
                 refuse!(
                     "the inputs have unequal row counts: {} has {} rows and {} has {}. Inputs are joined row by row, so encrypt tables of one length",
@@ -89,7 +168,21 @@ impl<'a> Work<'a> {
                     half.header.first_row
                 );
             }
+            tables.push(if let Portion::Shard(rows) = &self.portion {
+                half.slice(rows.clone())?
+            } else {
+                half.clone()
+            });
         }
-        Ok(())
+        tables.sort_by_key(|half| half.header.identity);
+        tables.extend(self.other.cloned());
+        let folded = &self.other.unwrap_or(first).header;
+        Ok(Holding {
+            tables,
+            has_other: self.other.is_some(),
+            extent,
+            parts,
+            folded_rows: folded.first_row + folded.rows,
+        })
     }
 }

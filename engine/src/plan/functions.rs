@@ -53,7 +53,10 @@ const FUNCTIONS: [(&str, Body); 18] = [
 impl Planner {
     pub(super) fn call(&mut self, name: &str, arguments: &[Value]) -> Result<Value> {
         let Some((_, body)) = FUNCTIONS.into_iter().find(|(known, _)| *known == name) else {
-            let names = FUNCTIONS.map(|(known, _)| known);
+            let names = FUNCTIONS
+                .map(|(known, _)| known)
+                .into_iter()
+                .chain(super::aggregate::AGGREGATES.map(|(known, _)| known));
             refuse!(
                 "calls the unknown function `{name}`: did you mean `{}`?",
                 nearest(name, names).unwrap_or_default()

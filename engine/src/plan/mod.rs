@@ -3,6 +3,7 @@
 //! Every value is an integer with a public scale, range and error bound. From these the planner picks
 //! rings, conversions and truncations, and refuses what cannot fit.
 
+mod aggregate;
 mod bitwise;
 mod catalog;
 mod compare;
@@ -10,6 +11,7 @@ mod divide;
 mod error_bound;
 mod exponential;
 mod expression;
+mod fold;
 mod functions;
 mod inputs;
 mod integer;
@@ -28,14 +30,33 @@ use crate::protocol::Context;
 use crate::share::Stored;
 use crate::{Error, Favor, Result};
 pub(crate) use expression::of_statements;
+use fold::Aggregates;
+pub(crate) use fold::{Stages, Term};
 pub(crate) use value::Value;
 
 /// Recursion follows the depth of the expressions, which their length limits.
 const STACK_BYTES: usize = 512 << 20;
 
+/// What a plan depends on, besides its recipe and its inputs.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Choices {
+    pub precision: u32,
+    pub favor: Favor,
+    /// The most rows that an aggregate runs over.
+    pub row_limit: u64,
+    /// Whether Hamming distances between two tables are dot products.
+    pub dot_products: bool,
+}
+
+#[derive(Default)]
 pub(crate) struct Planner {
     cx: Context,
     precision: u32,
+    row_limit: u64,
+    dot_products: bool,
+    aggregates: Aggregates,
+    /// Whether an output comes from an aggregate.
+    has_totals: bool,
     ints: Vec<integer::Node>,
     demands: Vec<integer::Demand>,
     /// Set when a step does not fit in 128 bits. The expression that holds it is then refused.
@@ -54,18 +75,15 @@ pub(crate) struct Circuit {
     pub graph: Graph,
     /// For each party, the pieces of all outputs in order.
     pub results: [Vec<Wire>; 3],
+    pub aggregates: Option<Aggregates>,
     pub outputs: Vec<Stored>,
     pub warnings: Vec<String>,
 }
 
 /// Plans twice: the first pass learns the widest ring in which each value is used, so that the second
 /// computes and masks it only once.
-pub(crate) fn plan(
-    recipe: &Recipe,
-    inputs: &[Stored],
-    precision: u32,
-    favor: Favor,
-) -> Result<Circuit> {
+pub(crate) fn plan(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<Circuit> {
+    let Choices { precision, favor, row_limit, dot_products } = choices;
     #[cfg(test)]
     let fault = crate::circuit::Fault::planted();
     let pass = |demands| {
@@ -75,15 +93,8 @@ pub(crate) fn plan(
         {
             cx.graph.sabotage.fault = fault;
         }
-        let mut planner = Planner {
-            cx,
-            precision,
-            ints: Vec::new(),
-            demands,
-            too_wide: false,
-            doubt: None,
-            warnings: Vec::new(),
-        };
+        let mut planner =
+            Planner { cx, precision, row_limit, dot_products, demands, ..Planner::default() };
         let values = (0..).zip(inputs).map(|(index, input)| planner.input(index, input)).collect();
         let (mut results, mut outputs) = (<[Vec<Wire>; 3]>::default(), Vec::new());
         for (name, value) in recipe(&mut planner, values)? {
@@ -91,7 +102,13 @@ pub(crate) fn plan(
         }
         Ok((
             planner.demands,
-            Circuit { graph: planner.cx.graph, results, outputs, warnings: planner.warnings },
+            Circuit {
+                graph: planner.cx.graph,
+                results,
+                aggregates: planner.has_totals.then_some(planner.aggregates),
+                outputs,
+                warnings: planner.warnings,
+            },
         ))
     };
     std::thread::scope(|scope| {

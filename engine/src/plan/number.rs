@@ -143,7 +143,7 @@ impl Planner {
     }
 
     /// An approximate `x` without the low bits that carry no information.
-    fn trimmed(&mut self, x: &Number) -> Number {
+    pub(super) fn trimmed(&mut self, x: &Number) -> Number {
         if x.is_exact() || self.value_of(x).is_some() {
             return x.clone();
         }

@@ -102,7 +102,7 @@ impl Planner {
         self.limbs(sides, width)
     }
 
-    fn limbs(&mut self, sides: [Wire; 2], width: u32) -> (Encoding, Vec<[Wire; 2]>) {
+    pub(super) fn limbs(&mut self, sides: [Wire; 2], width: u32) -> (Encoding, Vec<[Wire; 2]>) {
         let kind = Kind::of(width).min(Kind::W32);
         // Bits above the width are cut off: their difference could tell more than the result does.
         let limb = |shift| sides.map(|side| self.cx.graph.field(side, shift, width - shift, kind));

@@ -5,6 +5,7 @@
 
 mod compare;
 mod convert;
+mod dot;
 mod hamming;
 mod msb;
 mod product;

@@ -187,6 +187,13 @@ impl Context {
         [e, self.graph.negate(minus_k)]
     }
 
+    /// A part for each role, which add up to `x`. Unless `with_helper`, the helper's is zero.
+    pub fn parts_by_role(&mut self, mut x: Secret, with_helper: bool) -> [Wire; 3] {
+        let helper = with_helper.then(|| x.take(Knowers::HELPER)).flatten();
+        let [e, k] = self.sides(x);
+        [e, self.graph.negate(k), helper.unwrap_or_else(|| self.graph.constant(x.kind, 0))]
+    }
+
     fn masked_already(&mut self, mut x: Secret) -> Option<Secret> {
         if x.is_masked() {
             return Some(x);

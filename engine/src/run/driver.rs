@@ -1,33 +1,93 @@
 //! A job from its inputs to its results, on any link.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Feed, Sink, Table, Tables};
-use crate::circuit::Program;
-use crate::job::Plan;
-use crate::share::{Collector, Destination, Header, Identity};
-use crate::{Result, Role};
+use jos_kernels::Simd;
+
+use super::{Chunk, Feed, Results, Sink, Table, Tables};
+use crate::job::{Plan, Stage};
+use crate::share::{Collector, Destination, Header, Identity, Stored};
+use crate::{Half, Result, Role};
+
+/// How much of a job one run does.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Extent {
+    #[default]
+    Whole,
+    /// Totals stop at subtotals. The rows count from `first_row` plus their place in their table.
+    Shard { first_row: u64 },
+    /// Totals start from the subtotals of this many rows.
+    Merge { rows: u64 },
+}
+
+/// The public facts of a run's inputs.
+pub(crate) struct Inputs<'a> {
+    /// The tables that are joined row by row, and then any second table to match against.
+    pub tables: Vec<&'a Header>,
+    pub has_other: bool,
+    pub extent: Extent,
+    /// The results of shards, for a merge.
+    pub parts: Vec<&'a Header>,
+    pub result_identity: Identity,
+}
+
+impl Inputs<'_> {
+    pub fn of_one(table: &Header) -> Inputs<'_> {
+        Inputs {
+            tables: vec![table],
+            has_other: false,
+            extent: Extent::Whole,
+            parts: Vec::new(),
+            result_identity: [0; 16],
+        }
+    }
+
+    pub fn other(&self) -> Option<&Header> {
+        self.tables.last().copied().filter(|_| self.has_other)
+    }
+
+    /// Indexes of the tables that are joined row by row.
+    pub fn joined(&self) -> Range<usize> {
+        0..self.tables.len() - usize::from(self.has_other)
+    }
+
+    /// The numbers of the rows that aggregates run over.
+    pub fn folded_rows(&self) -> Range<u64> {
+        let Header { first_row, rows, .. } = *self.other().unwrap_or(self.tables[0]);
+        match self.extent {
+            Extent::Shard { first_row: before } if !self.has_other => {
+                before + first_row..before + first_row + rows
+            }
+            Extent::Merge { rows } if !self.has_other => first_row..first_row + rows,
+            _ => first_row..first_row + rows,
+        }
+    }
+}
 
 /// What the parties agreed on. All of it is public.
 pub(crate) struct Agreement<'a> {
     pub plan: Arc<Plan>,
-    pub tables: Vec<&'a Header>,
+    pub inputs: Inputs<'a>,
     /// For each input of the job, its table and its column there.
     pub places: Vec<(usize, usize)>,
-    pub result_identity: Identity,
+    /// Ties subtotals to their job.
+    pub job_tag: String,
 }
 
 /// What one party brings to a job.
 pub(crate) struct Seat<'a> {
     pub role: Role,
+    pub simd: Simd,
     pub tables: Vec<Table<'a>>,
+    pub parts: &'a [Half],
     /// The helper has none.
     pub destination: Option<Destination>,
 }
 
 /// One program for each party, to run over some blocks of rows.
 pub(crate) struct Pass<'a> {
-    pub programs: &'a [Program; 3],
+    pub stage: &'a Stage,
     pub blocks: u64,
     pub chunk_blocks: usize,
     /// Lines per block of the segments that a chunk keeps in memory.
@@ -43,34 +103,95 @@ pub(crate) trait Runner {
     fn run(&mut self, pass: &Pass, ends: &[Ends]) -> Result<()>;
 }
 
-/// Runs a job for each of `seats`, and returns the holders' results.
-pub(crate) fn execute(
-    runner: &mut dyn Runner,
-    agreement: &Agreement,
-    mut seats: Vec<Seat>,
-) -> Result<Vec<Collector>> {
-    let Agreement { plan, tables, places, result_identity } = agreement;
-    let header = |role| {
-        Header::new(role, *result_identity, tables[0].rows, plan.outputs.clone())
-            .starting_at(tables[0].first_row)
-    };
-    let sinks = seats
-        .iter_mut()
-        .filter_map(|seat| Some(Collector::new(header(seat.role), seat.destination.take()?)));
-    let sinks = sinks.collect::<Result<Vec<Collector>>>()?;
+impl dyn Runner + '_ {
+    /// Runs `stage` over `blocks`, in chunks that fit the segments of `tables`. A party without a sink
+    /// has no results.
+    pub(super) fn pass(
+        &mut self,
+        stage: &Stage,
+        blocks: u64,
+        tables: &[&Header],
+        feeds: &[impl Feed],
+        sinks: &[impl Sink],
+    ) -> Result<()> {
+        let ends: Vec<Ends> = feeds
+            .iter()
+            .enumerate()
+            .map(|(i, feed)| (feed as &dyn Feed, sinks.get(i).map(|sink| sink as &dyn Sink)))
+            .collect();
+        let (chunk_blocks, input_lines) = (
+            stage.chunk_blocks(tables.iter().copied()),
+            tables.iter().map(|table| table.lines()).sum(),
+        );
+        self.run(&Pass { stage, blocks, chunk_blocks, input_lines }, &ends)
+    }
+}
 
-    let feeds: Vec<Tables> =
-        seats.iter().map(|seat| Tables { tables: &seat.tables, places }).collect();
-    let ends: Vec<Ends> = feeds
-        .iter()
-        .enumerate()
-        .map(|(i, feed)| (feed as &dyn Feed, sinks.get(i).map(|sink| sink as &dyn Sink)))
-        .collect();
-    let chunk_blocks = plan.chunk_blocks(tables.iter().copied().chain([&header(Role::Evh)]));
-    let input_lines = tables.iter().map(|table| table.lines()).sum();
-    runner.run(
-        &Pass { programs: &plan.programs, blocks: tables[0].blocks(), chunk_blocks, input_lines },
-        &ends,
-    )?;
-    Ok(sinks)
+/// A sink whose rows start this many blocks further on.
+pub(super) struct Later<'a>(pub &'a Collector, pub u64);
+
+impl Sink for Later<'_> {
+    fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
+        self.0.store(chunk.after(self.1), results)
+    }
+}
+
+impl Agreement<'_> {
+    /// The header of a holder's result, and a collector for each holder among `seats`.
+    pub(super) fn collectors(
+        &self,
+        seats: &mut [Seat],
+        rows: Range<u64>,
+        columns: Vec<Stored>,
+    ) -> Result<(Header, Vec<Collector>)> {
+        let header = |role| {
+            Header::new(role, self.inputs.result_identity, rows.end - rows.start, columns.clone())
+                .starting_at(rows.start)
+        };
+        let collectors = seats
+            .iter_mut()
+            .filter_map(|seat| Some(Collector::new(header(seat.role), seat.destination.take()?)));
+        Ok((header(Role::Evh), collectors.collect::<Result<_>>()?))
+    }
+
+    /// Feeds a party these `tables`, from `first_block` on.
+    pub(super) fn feed<'a>(
+        &'a self,
+        seat: &'a Seat,
+        tables: Range<usize>,
+        first_block: u64,
+    ) -> Tables<'a> {
+        Tables { tables: &seat.tables, opened: tables, places: &self.places, first_block }
+    }
+
+    /// Runs the job for each of `seats`, and returns the holders' results.
+    pub fn execute(&self, runner: &mut dyn Runner, mut seats: Vec<Seat>) -> Result<Vec<Collector>> {
+        let (plan, inputs, first) = (&self.plan, &self.inputs, self.inputs.tables[0]);
+        if let Some(folding) = plan.folding.as_ref().filter(|_| !inputs.has_other) {
+            return self.totals(runner, folding, seats);
+        }
+        if let Extent::Merge { rows } = inputs.extent {
+            return self.joined_parts(seats, first.first_row..first.first_row + rows);
+        }
+        let (header, sinks) = self.collectors(
+            &mut seats,
+            first.first_row..first.first_row + first.rows,
+            plan.outputs.clone(),
+        )?;
+        match &plan.folding {
+            Some(folding) => self.all_pairs(runner, folding, &seats, &header, &sinks)?,
+            None => {
+                let feeds: Vec<Tables> =
+                    seats.iter().map(|seat| self.feed(seat, inputs.joined(), 0)).collect();
+                runner.pass(
+                    &plan.last,
+                    first.blocks(),
+                    &[&inputs.tables[inputs.joined()], &[&header]].concat(),
+                    &feeds,
+                    &sinks,
+                )?;
+            }
+        }
+        Ok(sinks)
+    }
 }

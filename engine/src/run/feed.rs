@@ -109,18 +109,26 @@ impl Rows<'_> {
 /// Tables side by side, row by row.
 pub(crate) struct Tables<'a> {
     pub tables: &'a [Table<'a>],
+    /// The tables that the pass reads.
+    pub opened: std::ops::Range<usize>,
     /// For each input of the job, its table and its column there.
     pub places: &'a [(usize, usize)],
+    /// Where in the tables the pass starts.
+    pub first_block: u64,
 }
 
 impl Feed for Tables<'_> {
     fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
-        let rows =
-            self.tables.iter().map(|table| table.rows(chunk)).collect::<Result<Vec<Rows>>>()?;
+        let rows = self.tables[self.opened.clone()]
+            .iter()
+            .map(|table| table.rows(chunk.after(self.first_block)));
+        let rows = rows.collect::<Result<Vec<Rows>>>()?;
         Ok(Box::new(move |port, out| {
-            let (Port::Value { input, piece } | Port::Key { input, piece }) = port;
+            let (Port::Value { input, piece } | Port::Key { input, piece }) = port else {
+                unreachable!("other feeds have the other ports")
+            };
             let (table, column) = self.places[input as usize];
-            rows[table].copy(column, piece, out);
+            rows[table - self.opened.start].copy(column, piece, out);
         }))
     }
 }

@@ -81,14 +81,18 @@ impl BlockCipherEncClosure for Counting<'_> {
     #[inline(always)]
     fn call<B: BlockCipherEncBackend<BlockSize = U16>>(self, cipher: &B) {
         let [low, high] = self.first;
-        let mut counters = ParBlocks::<B>::from_fn(|i| bytemuck::cast::<_, [u8; 16]>([low + i as u64, high]).into());
+        let mut counters = ParBlocks::<B>::from_fn(|i| {
+            bytemuck::cast::<_, [u8; 16]>([low + i as u64, high]).into()
+        });
         let (batches, tail) = ParBlocks::<B>::slice_as_chunks_mut(self.blocks);
         for batch in batches {
             cipher.encrypt_par_blocks((&counters, batch).into());
             // Adding zero to the upper halves keeps this loop in whole vectors.
             let halves = Array::slice_as_flattened_mut(&mut counters).as_chunks_mut::<8>().0;
             for (i, half) in halves.iter_mut().enumerate() {
-                *half = u64::from_le_bytes(*half).wrapping_add([B::ParBlocksSize::U64, 0][i % 2]).to_le_bytes();
+                *half = u64::from_le_bytes(*half)
+                    .wrapping_add([B::ParBlocksSize::U64, 0][i % 2])
+                    .to_le_bytes();
             }
         }
         if tail.len() > SINGLE_BLOCKS {

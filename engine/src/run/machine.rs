@@ -20,6 +20,14 @@ impl Chunk {
         Chunk { first_block, blocks: (total_blocks - first_block).min(size as u64) as usize }
     }
 
+    pub fn after(self, blocks: u64) -> Chunk {
+        Chunk { first_block: self.first_block + blocks, ..self }
+    }
+
+    pub fn first_row(self) -> usize {
+        self.first_block as usize * jos_kernels::BLOCK_ROWS
+    }
+
     /// The segment that holds this chunk, and the chunk's first block within it.
     pub fn locate(self, segment_blocks: usize) -> (usize, usize) {
         (
@@ -118,6 +126,11 @@ pub(crate) struct Results<'a> {
 }
 
 impl Results<'_> {
+    /// The pieces, where all are 32-bit limbs.
+    pub fn words(&self) -> impl Iterator<Item = &[u32]> {
+        self.pieces().map(bytemuck::cast_slice)
+    }
+
     /// Each piece of each output.
     pub fn pieces(&self) -> impl Iterator<Item = &[Line]> {
         self.program.results.iter().map(|&(place, kind)| self.memory.column(place, kind.bits()))

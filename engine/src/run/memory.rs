@@ -38,7 +38,7 @@ impl Runner for InMemory<'_> {
                 role.peers().map(|peer| Stream::new(&seeds[role.third(peer) as usize])),
             );
             Task {
-                machine: Machine::new(&pass.programs[me], streams, self.backends[me]),
+                machine: Machine::new(&pass.stage.programs[me], streams, self.backends[me]),
                 feed: ends[me].0,
                 sink: ends[me].1,
             }

@@ -2,14 +2,17 @@
 
 mod driver;
 mod feed;
+mod fold;
 mod keystream;
 mod machine;
 mod memory;
+mod pairs;
 #[cfg(test)]
 mod privacy;
 mod simd;
+mod totals;
 
-pub(crate) use driver::{Agreement, Ends, Pass, Runner, Seat, execute};
+pub(crate) use driver::{Agreement, Ends, Extent, Inputs, Pass, Runner, Seat};
 pub(crate) use feed::{Feed, Loader, Sink, Table, Tables};
 pub(crate) use keystream::{Seed, Stream, random_bytes};
 pub(crate) use machine::{Chunk, Machine, Results, Slot};

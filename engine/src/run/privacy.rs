@@ -12,7 +12,7 @@ use jos_kernels::{BLOCK_ROWS, Kind, Line};
 
 use super::machine::PadHook;
 use super::memory::Desk;
-use super::{Agreement, Chunk, Machine, Seed, Stream, Table, Tables, Task, chosen_simd};
+use super::{Agreement, Chunk, Inputs, Machine, Seed, Stream, Table, Tables, Task, chosen_simd};
 use crate::circuit::{Fault, Instruction};
 use crate::job::Plan;
 use crate::protocol::KEY_HEADROOM;
@@ -58,7 +58,7 @@ impl World {
             halves.iter_mut().for_each(Half::forget_seed);
         }
         let Agreement { plan, places, .. } =
-            job.agree(vec![&halves[0].header], None, [0; 16]).unwrap();
+            job.agree(Inputs::of_one(&halves[0].header), None).unwrap();
         World { plan, halves, places, seeds: [1, 2, 3].map(|byte| Seed([byte; 16].into())) }
     }
 
@@ -67,14 +67,20 @@ impl World {
         let [evh, kh] = &self.halves;
         let tables =
             [Table::of_holder(evh), Table::of_holder(kh), Table::of_helper(&kh.header, kh.seed())];
-        let feeds = tables
-            .each_ref()
-            .map(|table| Tables { tables: std::slice::from_ref(table), places: &self.places });
+        let feeds = tables.each_ref().map(|table| Tables {
+            tables: std::slice::from_ref(table),
+            opened: 0..1,
+            places: &self.places,
+            first_block: 0,
+        });
         let tasks = Role::ALL.map(|role| {
             let streams =
                 role.peers().map(|peer| Stream::new(&self.seeds[role.third(peer) as usize]));
-            let mut machine =
-                Machine::new(&self.plan.programs[role as usize], streams, chosen_simd().unwrap());
+            let mut machine = Machine::new(
+                &self.plan.per_row().programs[role as usize],
+                streams,
+                chosen_simd().unwrap(),
+            );
             machine.pad_hook = hooks[role as usize];
             Task { machine, feed: &feeds[role as usize], sink: None }
         });
@@ -106,7 +112,8 @@ impl World {
     /// For each bit that `role` receives, in how many rows it differs between two taps.
     fn differences(&self, role: Role, a: &[Vec<Line>; 2], b: &[Vec<Line>; 2]) -> Vec<usize> {
         let mut counts = Vec::new();
-        for (side, kinds) in self.plan.programs[role as usize].received.iter().enumerate() {
+        for (side, kinds) in self.plan.per_row().programs[role as usize].received.iter().enumerate()
+        {
             let [mut a, mut b] = [&a[side][..], &b[side][..]];
             for &kind in kinds {
                 let [a, b] =
@@ -127,12 +134,14 @@ impl World {
         counts
     }
 
-    /// The bits that `role` receives and no hidden keystream owns.
-    pub fn unowned_bits(&self, role: Role) -> BTreeSet<usize> {
+    /// The bits that `role` receives, other than the last `spared`, and no hidden keystream owns.
+    fn unowned_bits(&self, role: Role, spared: usize) -> BTreeSet<usize> {
         let mut hidden_bits = BTreeSet::new();
         for peer in role.peers() {
-            for instruction in
-                self.plan.programs[peer as usize].steps.iter().flat_map(|step| &step.instructions)
+            for instruction in self.plan.per_row().programs[peer as usize]
+                .steps
+                .iter()
+                .flat_map(|step| &step.instructions)
             {
                 match *instruction {
                     Instruction::Draw { side, label, kind, count, .. }
@@ -145,7 +154,8 @@ impl World {
             }
         }
         let baseline = self.tap(0, [None; 3])[role as usize].clone();
-        let mut unowned: BTreeSet<usize> = (0..baseline.iter().map(Vec::len).sum()).collect();
+        let mut unowned: BTreeSet<usize> =
+            (0..baseline.iter().map(Vec::len).sum::<usize>() - spared).collect();
         if unowned.is_empty() {
             return unowned;
         }
@@ -171,7 +181,7 @@ impl World {
     }
 
     pub fn leaks(&self) -> bool {
-        Role::ALL.into_iter().any(|role| !self.unowned_bits(role).is_empty())
+        Role::ALL.into_iter().any(|role| !self.unowned_bits(role, 0).is_empty())
     }
 }
 
@@ -197,6 +207,7 @@ fn frames_are_independent_of_the_secrets() {
         ("round(a, 1)", "dec(4,3)"),
         ("a == b", "text"),
         ("a / b", "i6"),
+        ("sum(a * b) + argmin(b)", "i6"),
         ("a % b", "i4"),
         ("log(a) + sqrt(b)", "i6"),
         ("exp(a)", "fix(3,3)"),
@@ -228,11 +239,12 @@ fn every_named_protocol_is_private() {
             // Without a modulus, the EVH's key is 3 bits short of its ring. What hides the secret then is
             // the length of that key, which the next test checks.
             let spared = if op == "mod2add" { KEY_HEADROOM as usize } else { 0 };
-            assert_eq!(
-                Role::ALL.map(|role| world.unowned_bits(role).len()),
-                [spared, 0, 0],
-                "{op} by {variant}"
-            );
+            for (role, spared) in Role::ALL.into_iter().zip([spared, 0, 0]) {
+                assert!(
+                    world.unowned_bits(role, spared).is_empty(),
+                    "{op} by {variant}, to {role}"
+                );
+            }
         }
     }
 }

@@ -66,6 +66,23 @@ impl Collector {
         Ok(Collector { header, store })
     }
 
+    /// A collector that has all of `half`, which is no seed, already.
+    pub fn holding(half: Half, destination: Destination) -> Result<Collector> {
+        let mut collector = Collector::new(half.header.clone(), destination)?;
+        for index in 0..half.header.segments() {
+            let segment = half.segment(index)?;
+            match &mut collector.store {
+                Store::File(file) => file.get_mut().expect("no store panicked").0.write_segment(
+                    &half.header,
+                    index,
+                    &segment,
+                )?,
+                Store::Memory(segments) => segments[index] = Arc::unwrap_or_clone(segment).into(),
+            }
+        }
+        Ok(collector)
+    }
+
     /// Makes sure that [`Collector::finish`] has nothing left to do but to rename a file.
     pub fn prepare(&mut self) -> Result<()> {
         match &mut self.store {

@@ -9,6 +9,7 @@ mod file;
 mod half;
 mod header;
 
+pub(crate) use codec::MAX_ROWS;
 pub(crate) use collect::{Collector, Destination};
 pub use decrypt::decrypt;
 pub use encrypt::encrypt;

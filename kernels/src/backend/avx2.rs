@@ -51,6 +51,7 @@ impl Lanes for Avx2 {
         add32: _mm256_add_epi32;
         sub32: _mm256_sub_epi32;
         mul32: _mm256_mullo_epi32;
+        dot16: _mm256_madd_epi16;
         add64: _mm256_add_epi64;
         sub64: _mm256_sub_epi64;
         mul_low_halves: _mm256_mul_epu32;
@@ -63,6 +64,12 @@ impl Lanes for Avx2 {
     fn splat64(value: u64) -> Self {
         // SAFETY: as in `on_both_halves`.
         Avx2([unsafe { _mm256_set1_epi64x(value as i64) }; 2])
+    }
+
+    #[inline(always)]
+    fn splat32(value: u32) -> Self {
+        // SAFETY: as in `on_both_halves`.
+        Avx2([unsafe { _mm256_set1_epi32(value as i32) }; 2])
     }
 
     #[inline(always)]

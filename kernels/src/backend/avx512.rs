@@ -47,6 +47,7 @@ impl Lanes for Avx512 {
         add32: _mm512_add_epi32;
         sub32: _mm512_sub_epi32;
         mul32: _mm512_mullo_epi32;
+        dot16: _mm512_madd_epi16;
         add64: _mm512_add_epi64;
         sub64: _mm512_sub_epi64;
         mul64: _mm512_mullo_epi64;
@@ -59,6 +60,11 @@ impl Lanes for Avx512 {
     #[inline(always)]
     fn splat64(value: u64) -> Self {
         vector!(_mm512_set1_epi64(value as i64))
+    }
+
+    #[inline(always)]
+    fn splat32(value: u32) -> Self {
+        vector!(_mm512_set1_epi32(value as i32))
     }
 
     #[inline(always)]

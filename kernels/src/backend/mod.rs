@@ -16,12 +16,15 @@ pub(crate) trait Lanes: bytemuck::Pod {
     const REGISTERS: usize;
 
     fn splat64(value: u64) -> Self;
+    fn splat32(value: u32) -> Self;
     fn and(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;
     fn xor(self, other: Self) -> Self;
     fn add32(self, other: Self) -> Self;
     fn sub32(self, other: Self) -> Self;
     fn mul32(self, other: Self) -> Self;
+    /// In each 32-bit lane, the sum of the two products of signed 16-bit halves.
+    fn dot16(self, other: Self) -> Self;
     fn add64(self, other: Self) -> Self;
     fn sub64(self, other: Self) -> Self;
     /// The 64-bit product of the lower 32 bits of each 64-bit lane.

@@ -1,7 +1,7 @@
 //! The back end of every CPU: whatever `wide` finds at compile time, such as SSE2 or NEON.
 
 use bytemuck::{Pod, Zeroable, cast};
-use wide::{f64x8, u32x16, u64x8};
+use wide::{f64x8, i16x32, u32x16, u64x8};
 
 use super::{Kernel, Lanes};
 
@@ -49,6 +49,16 @@ impl Lanes for Portable {
     fn mul_low_halves(self, other: Self) -> Self {
         let low_half = u64x8::splat(u32::MAX.into());
         Portable((self.0 & low_half) * (other.0 & low_half))
+    }
+
+    #[inline(always)]
+    fn splat32(value: u32) -> Self {
+        cast(u32x16::splat(value))
+    }
+
+    #[inline(always)]
+    fn dot16(self, other: Self) -> Self {
+        cast(cast::<_, i16x32>(self).dot(cast(other)))
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! The engine against the oracle. The topics share one binary, which is linked once.
 
+mod aggregates;
 mod arithmetic;
 mod bits;
 mod cases;

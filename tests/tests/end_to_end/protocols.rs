@@ -14,12 +14,17 @@ fn job(op: &str, variant: &str, bits: u32) -> Job {
 fn inputs(job: &Job, patterns: [&[u64]; 2]) -> Vec<Column<'static>> {
     let column = |(field, patterns): (&jos::Field, &[u64])| match (field.ty(), field.ty().range()) {
         (Type::Bits(bits), _) => {
-            let bytes = |pattern: &u64| (pattern & u64::MAX >> (64 - bits)).to_be_bytes()[8 - bits.div_ceil(8) as usize..].to_vec();
+            let bytes = |pattern: &u64| {
+                (pattern & u64::MAX >> (64 - bits)).to_be_bytes()[8 - bits.div_ceil(8) as usize..]
+                    .to_vec()
+            };
             Column::new(field.clone(), patterns.iter().flat_map(bytes).collect::<Vec<u8>>())
         }
         (_, range) => {
             let (least, greatest) = range.unwrap();
-            let cut = |&pattern: &u64| (i128::from(pattern) - least).rem_euclid(greatest as i128 - least + 1) + least;
+            let cut = |&pattern: &u64| {
+                (i128::from(pattern) - least).rem_euclid(greatest as i128 - least + 1) + least
+            };
             Column::new(field.clone(), patterns.iter().map(cut).collect::<Vec<_>>())
         }
     };
@@ -51,7 +56,9 @@ fn oracle(op: &str, variant: &str, bits: u32, [a, b]: [u64; 2], [x, y]: [f64; 2]
         ("hamming", _) => vec![Exactly((a ^ b).count_ones().into())],
         ("fanin", _) => vec![Exactly((a == all).into())],
         ("a2x" | "x2a" | "add2mod" | "mod2add", _) => vec![Exactly(a)],
-        ("msb", _) => vec![Near(top.map_or(f64::NAN, f64::from)), Exactly(top.map_or(0, |top| 1 << top))],
+        ("msb", _) => {
+            vec![Near(top.map_or(f64::NAN, f64::from)), Exactly(top.map_or(0, |top| 1 << top))]
+        }
         ("sin", _) => vec![Near(x.sin())],
         ("cos", _) => vec![Near(x.cos())],
         ("tan", _) => vec![Near(x.tan())],
@@ -71,15 +78,26 @@ fn check(op: &str, variant: &str, bits: u32, setups: &[Setup], [a, b]: [&[u64]; 
     for &setup in setups {
         let results = run(&job, setup, &columns);
         for row in 0..a.len() {
-            let numbers = [0, columns.len() - 1].map(|index| columns[index].to_f64(row).unwrap_or(0.0));
-            for (result, expected) in results.iter().zip(oracle(op, variant, bits, [a[row], b[row]], numbers)) {
+            let numbers =
+                [0, columns.len() - 1].map(|index| columns[index].to_f64(row).unwrap_or(0.0));
+            for (result, expected) in
+                results.iter().zip(oracle(op, variant, bits, [a[row], b[row]], numbers))
+            {
                 let cell = result.cell(row).to_string();
                 let is_right = match (expected, result.to_f64(row)) {
-                    (Expected::Exactly(value), _) => cell.replace("true", "1").replace("false", "0") == value.to_string(),
-                    (Expected::Near(value), Some(got)) => (got - value).abs() <= result.field().error_at(value) + 1e-14 * (1.0 + value.abs()),
+                    (Expected::Exactly(value), _) => {
+                        cell.replace("true", "1").replace("false", "0") == value.to_string()
+                    }
+                    (Expected::Near(value), Some(got)) => {
+                        (got - value).abs()
+                            <= result.field().error_at(value) + 1e-14 * (1.0 + value.abs())
+                    }
                     (Expected::Near(value), None) => !value.is_finite(),
                 };
-                assert!(is_right, "{op} by {variant}, {bits} bits, {setup:?}: {numbers:?} gave `{cell}`");
+                assert!(
+                    is_right,
+                    "{op} by {variant}, {bits} bits, {setup:?}: {numbers:?} gave `{cell}`"
+                );
             }
         }
     }
@@ -108,7 +126,17 @@ fn every_protocol_is_right_on_all_small_inputs_under_many_keys() {
 
 #[test]
 fn every_protocol_is_right_at_the_ends_and_at_powers_of_two() {
-    let a: Vec<u64> = (0..64).flat_map(|bit| [1 << bit, (1 << bit) - 1, (1 << bit) + 1, u64::MAX << bit, 0x9E37_79B9_7F4A_7C15 >> bit]).collect();
+    let a: Vec<u64> = (0..64)
+        .flat_map(|bit| {
+            [
+                1 << bit,
+                (1 << bit) - 1,
+                (1 << bit) + 1,
+                u64::MAX << bit,
+                0x9E37_79B9_7F4A_7C15 >> bit,
+            ]
+        })
+        .collect();
     let b: Vec<u64> = a.iter().cycle().skip(123).take(a.len()).copied().collect();
     for (op, variant) in protocols() {
         // A cube of 64 bits fits no ring, and a wider angle no `f64`.
@@ -124,7 +152,13 @@ fn wide_gates_take_every_base() {
     let codes: Vec<u64> = (0..=61).map(|bit| !(1 << bit)).collect();
     for base in 2..=8 {
         check("fanin", &format!("fan-in-base:{base}"), 61, &Setup::all()[..2], [&codes, &codes]);
-        check("fanin", &format!("fan-in-both:{},{base}", base / 2), 61, &Setup::all()[..2], [&codes, &codes]);
+        check(
+            "fanin",
+            &format!("fan-in-both:{},{base}", base / 2),
+            61,
+            &Setup::all()[..2],
+            [&codes, &codes],
+        );
     }
 }
 
@@ -132,7 +166,10 @@ fn wide_gates_take_every_base() {
 #[track_caller]
 fn assert_rate(count: usize, rows: usize, probability: f64) {
     let expected = probability * rows as f64;
-    assert!((count as f64 - expected).abs() <= 6.0 * (expected * (1.0 - probability)).sqrt(), "{count} rows, not about {expected}");
+    assert!(
+        (count as f64 - expected).abs() <= 6.0 * (expected * (1.0 - probability)).sqrt(),
+        "{count} rows, not about {expected}"
+    );
 }
 
 #[test]
@@ -142,11 +179,17 @@ fn monte_carlo_signs_err_as_often_as_their_bounds_say() {
         // One further sign bit makes a ring of 9 bits.
         let once = value.abs() as f64 / 512.0;
         let majority_of_three = 3.0 * once * once - 2.0 * once.powi(3);
-        for (variant, probability) in [("less-zero:1", once), ("multi-less-zero:1,3", majority_of_three)] {
+        for (variant, probability) in
+            [("less-zero:1", once), ("multi-less-zero:1,3", majority_of_three)]
+        {
             let (job, patterns) = (job("ltz", variant, 8), vec![value as u64; rows]);
             assert!(job.warnings()[0].contains("Monte Carlo"));
             let signs = run(&job, Setup::all()[0], &inputs(&job, [&patterns, &[]]));
-            assert_rate((0..rows).filter(|&row| signs[0].to_f64(row) != Some(f64::from(value < 0))).count(), rows, probability);
+            assert_rate(
+                (0..rows).filter(|&row| signs[0].to_f64(row) != Some(f64::from(value < 0))).count(),
+                rows,
+                probability,
+            );
         }
     }
 }
@@ -169,7 +212,8 @@ fn bad_key_pairs_of_the_tangent_are_independent_and_never_give_a_value() {
 /// Bits a row, headers included, and rounds.
 fn counted(job: &Job, link: Link, computed: bool) -> (f64, u32) {
     let zeros = vec![0; COST_ROWS];
-    let ((mut evh, mut kh), mut local) = (jos::encrypt(&inputs(job, [&zeros, &zeros])).unwrap(), Local::new(link).unwrap());
+    let ((mut evh, mut kh), mut local) =
+        (jos::encrypt(&inputs(job, [&zeros, &zeros])).unwrap(), Local::new(link).unwrap());
     if computed {
         lab::forget_seed(&mut evh, &mut kh);
     }
@@ -182,13 +226,27 @@ fn counted(job: &Job, link: Link, computed: bool) -> (f64, u32) {
 fn every_cost_is_the_one_in_the_manual() {
     let manual = include_str!("../../../docs/paper.md");
     let mut missing = Vec::new();
-    for (op, variant) in Job::protocols().into_iter().filter(|entry| entry.1 != "default" || !["ltz", "lt", "a2x"].contains(&entry.0)) {
+    for (op, variant) in Job::protocols()
+        .into_iter()
+        .filter(|entry| entry.1 != "default" || !["ltz", "lt", "a2x"].contains(&entry.0))
+    {
         let job = job(op, variant, 32);
-        let [(fresh, rounds), (computed, _)] = [false, true].map(|computed| counted(&job, Link::Memory, computed));
-        let cost = Job::protocol(op, Some(variant), 32, &Options::default().favor(jos::Favor::Bits)).unwrap().cost();
-        assert!(rounds == cost.rounds && (cost.wire_bits..=1.02 * cost.wire_bits).contains(&fresh), "{op} by {variant}: {fresh} on the link, {cost:?}");
+        let [(fresh, rounds), (computed, _)] =
+            [false, true].map(|computed| counted(&job, Link::Memory, computed));
+        let cost =
+            Job::protocol(op, Some(variant), 32, &Options::default().favor(jos::Favor::Bits))
+                .unwrap()
+                .cost();
+        assert!(
+            rounds == cost.rounds && (cost.wire_bits..=1.02 * cost.wire_bits).contains(&fresh),
+            "{op} by {variant}: {fresh} on the link, {cost:?}"
+        );
         let name = if variant == "default" { op.to_owned() } else { format!("{op} {variant}") };
-        let row = format!("| `{name}` | {rounds} | {} / {} |", cost.wire_bits, (computed - (fresh - cost.wire_bits)).round());
+        let row = format!(
+            "| `{name}` | {rounds} | {} / {} |",
+            cost.wire_bits,
+            (computed - (fresh - cost.wire_bits)).round()
+        );
         missing.extend((!manual.contains(&row)).then_some(row));
     }
     assert!(missing.is_empty(), "not in docs/paper.md:\n{}", missing.join("\n"));
@@ -210,10 +268,14 @@ fn the_main_operations_keep_within_their_budgets_on_a_network() {
         ("log", "default", 52, [f64::INFINITY; 2], 30),
     ];
     for (op, variant, precision, most_bits, most_rounds) in budgets {
-        let job = Job::protocol(op, Some(variant), 32, &Options::default().precision(precision)).unwrap();
+        let job =
+            Job::protocol(op, Some(variant), 32, &Options::default().precision(precision)).unwrap();
         for (computed, most_bits) in [false, true].into_iter().zip(most_bits) {
             let (bits, rounds) = counted(&job, Link::Tcp, computed);
-            assert!(bits <= 1.02 * most_bits && rounds <= most_rounds, "{op} by {variant} at {precision}: {bits} bits, {rounds} rounds");
+            assert!(
+                bits <= 1.02 * most_bits && rounds <= most_rounds,
+                "{op} by {variant} at {precision}: {bits} bits, {rounds} rounds"
+            );
         }
     }
 }
@@ -222,7 +284,8 @@ fn the_main_operations_keep_within_their_budgets_on_a_network() {
 fn the_planner_takes_few_bits_in_memory_and_few_rounds_on_a_slow_link() {
     let rounds_on = |link, round_trip, favor| {
         let job = Job::protocol("ltz", None, 32, &Options::default().favor(favor)).unwrap();
-        let ((evh, kh), mut local) = (jos::encrypt(&inputs(&job, [&[1], &[]])).unwrap(), Local::new(link).unwrap());
+        let ((evh, kh), mut local) =
+            (jos::encrypt(&inputs(&job, [&[1], &[]])).unwrap(), Local::new(link).unwrap());
         lab::shape(&mut local, std::time::Duration::from_millis(round_trip), None);
         local.run(&job, &evh, &kh).unwrap();
         local.stats().rounds

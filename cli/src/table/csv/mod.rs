@@ -11,6 +11,7 @@ mod scan;
 mod short;
 mod split;
 mod survey;
+mod writer;
 
 use std::ops::Range;
 
@@ -26,6 +27,7 @@ use layout::Layout;
 pub use options::CsvOptions;
 use scan::{CsvFile, Extent};
 use split::Cells;
+pub use writer::CsvWriter;
 
 /// The limit on the text behind one batch, which kept columns hold on to.
 const BATCH_TEXT_BYTES: u64 = 12 << 20;
@@ -154,7 +156,7 @@ impl Table for CsvTable {
         self.decisions[index].note.as_deref()
     }
 
-    fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch>> {
+    fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch<'_>>> {
         let (start, limit) = (self.next_row, self.next_row + max_rows as u64);
         let extents = &self.file.extents;
         let extents = &extents[extents.partition_point(|extent| extent.rows.end <= start)..];

@@ -1,0 +1,151 @@
+//! The type of an Arrow column: its own where it has one, and else one that holds all its values.
+
+use arrow_array::{Array, new_empty_array};
+use arrow_schema::DataType;
+use jos::{Field, Type};
+
+use crate::cells::{Cell, cells, reader};
+
+/// Floats with up to this many decimal places count as the decimals that they were typed as.
+const PLACES: [u32; 6] = [0, 2, 4, 6, 8, 10];
+const MAX_DIGITS: u32 = 18;
+/// Other floats become fixed point of this many bits, so that a product of two still fits.
+const FIXED_BITS: u32 = 64;
+
+pub struct Survey {
+    name: String,
+    /// `None` until the values have been seen.
+    ty: Option<Type>,
+    is_float: bool,
+    nullable: bool,
+    largest: f64,
+    /// The index in `PLACES` that holds all floats so far, and the most binary places that one has.
+    places: usize,
+    binary_places: i32,
+    longest_bytes: usize,
+}
+
+fn unpacked(data_type: &DataType) -> &DataType {
+    if let DataType::Dictionary(_, values) = data_type { unpacked(values) } else { data_type }
+}
+
+impl Survey {
+    pub fn new(name: &str, data_type: &DataType, declared: Option<Type>) -> Result<Survey, String> {
+        let data_type = unpacked(data_type);
+        if data_type.is_nested() || reader(&new_empty_array(data_type)).is_none() {
+            return Err(format!(
+                "column `{name}` is of type {data_type}, which jos cannot compute on: convert it to numbers or text, or leave it out"
+            ));
+        }
+        let bits = 8 * data_type.primitive_width().unwrap_or(0) as u32;
+        let own = match *data_type {
+            DataType::Null | DataType::Boolean => Some(Type::Bool),
+            DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => Some(Type::Text),
+            DataType::Decimal32(digits, scale)
+            | DataType::Decimal64(digits, scale)
+            | DataType::Decimal128(digits, scale)
+            | DataType::Decimal256(digits, scale) => {
+                let (digits, scale) =
+                    (i32::from(digits) - i32::from(scale.min(0)), i32::from(scale.max(0)));
+                Some(Type::Decimal {
+                    digits: digits.max(scale).min(38) as u32,
+                    scale: scale.min(38) as u32,
+                })
+            }
+            _ if data_type.is_signed_integer() => Some(Type::Signed(bits)),
+            _ if data_type.is_unsigned_integer() => Some(Type::Unsigned(bits)),
+            _ => None,
+        };
+        let (name, is_float) = (name.to_owned(), data_type.is_floating());
+        Ok(Survey {
+            name,
+            ty: declared.or(own),
+            is_float,
+            nullable: false,
+            largest: 0.0,
+            places: 0,
+            binary_places: 0,
+            longest_bytes: 1,
+        })
+    }
+
+    /// Whether every array must be [observed](Survey::observe), even if the nulls are known.
+    pub fn needs_values(&self) -> bool {
+        self.ty.is_none() || self.is_float
+    }
+
+    pub fn note_nulls(&mut self, has_nulls: bool) {
+        self.nullable |= has_nulls;
+    }
+
+    pub fn observe(&mut self, array: &dyn Array) {
+        self.note_nulls(array.logical_null_count() > 0);
+        for cell in cells(array).take(if self.needs_values() { usize::MAX } else { 0 }) {
+            match (cell, cell.and_then(Cell::as_float)) {
+                (None, _) => self.nullable = true,
+                (Some(Cell::Bytes(bytes)), _) => {
+                    self.longest_bytes = self.longest_bytes.max(bytes.len())
+                }
+                // An infinity is refused later, with its row.
+                (Some(cell), Some(x)) if x != 0.0 && x.is_finite() && self.ty.is_none() => {
+                    self.largest = self.largest.max(x.abs());
+                    let (exponent, zeros) = (
+                        (x.abs().to_bits() >> 52) as i32,
+                        (x.to_bits() | 1 << 52).trailing_zeros() as i32,
+                    );
+                    self.binary_places = self.binary_places.max(1075 - exponent - zeros);
+                    while PLACES
+                        .get(self.places)
+                        .is_some_and(|&places| cell.float_as_decimal(places).is_none())
+                    {
+                        self.places += 1;
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The field, and a warning if its values are rounded.
+    pub fn finish(self) -> Result<(Field, Option<String>), String> {
+        let name = &self.name;
+        let (ty, warning) = match self.ty {
+            Some(ty) => (ty, None),
+            None if self.is_float => self.of_floats()?,
+            None => (
+                format!("bits({})", 8 * self.longest_bytes)
+                    .parse()
+                    .map_err(|error| format!("column `{name}`: {error}"))?,
+                None,
+            ),
+        };
+        Ok((Field::new(name, ty).nullable(self.nullable), warning))
+    }
+
+    /// Sizes are rounded up, since a type is public.
+    fn of_floats(&self) -> Result<(Type, Option<String>), String> {
+        let name = &self.name;
+        let decimal = PLACES.get(self.places).and_then(|&scale| {
+            let fits = |&digits: &u32| {
+                digits >= scale && self.largest < 10f64.powi((digits - scale) as i32)
+            };
+            Some(Type::Decimal { digits: [9, MAX_DIGITS].into_iter().find(fits)?, scale })
+        });
+        let integer = (8..=128).step_by(8).find(|&bits| self.largest < 2f64.powi(bits as i32 - 1));
+        match (decimal, integer) {
+            (Some(decimal), _) => Ok((decimal, None)),
+            (_, Some(integer)) => {
+                let fraction = FIXED_BITS.saturating_sub(integer);
+                let ty = Type::Fixed { integer, fraction };
+                let warning = format!(
+                    "column `{name}` is read as {ty}, which rounds it to multiples of 2^-{fraction}: closer values become equal, and smaller ones zero. Declare a type to choose"
+                );
+                Ok((ty, (self.binary_places > fraction as i32).then_some(warning)))
+            }
+            _ => Err(format!(
+                "column `{name}` holds {:e}, which needs more than 128 bits: scale it down",
+                self.largest
+            )),
+        }
+    }
+}

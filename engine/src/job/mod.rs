@@ -1,0 +1,272 @@
+//! Compiled jobs.
+
+mod options;
+mod plan;
+
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use crate::data::OTHER;
+use crate::error::{nearest, refuse};
+use crate::plan::{Choices, Recipe, of_statements};
+use crate::run::{Agreement, Inputs};
+use crate::share::{Header, Stored};
+use crate::{Field, Result, syntax};
+pub use options::{Favor, Options};
+pub(crate) use plan::{Folding, Plan, Stage};
+
+/// With fewer rows in either table, lifting codes for a dot product costs more than it saves.
+const DOT_PRODUCT_ROWS: u64 = 32;
+
+/// What a job costs for each row, or each pair of rows, on freshly encrypted inputs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Cost {
+    /// Exchanges that must follow one another. `min`, `max` and their indexes over rows repeat a part
+    /// of these for each halving of the rows.
+    pub rounds: u32,
+    /// Bits from all parties together, without frame headers.
+    pub wire_bits: f64,
+}
+
+/// Expressions, compiled against the public facts of their inputs. It holds no secret.
+pub struct Job {
+    /// What the job computes, in words that the parties compare.
+    pub(crate) description: Vec<String>,
+    pub(crate) options: Options,
+    recipe: Box<Recipe>,
+    inputs: Vec<Field>,
+    outputs: Vec<Field>,
+    on_fresh_inputs: Arc<Plan>,
+    plans: Mutex<Vec<Arc<Plan>>>,
+}
+
+impl Job {
+    /// Compiles `expressions`, each `name = expression` or a bare expression, against `schema`. The
+    /// columns of a second table to match against are those made by [`Field::of_other`].
+    ///
+    /// Fails on a syntax error, an unknown name, or a value that could need more than 128 bits.
+    pub fn compile(
+        expressions: &[impl AsRef<str>],
+        schema: &[Field],
+        options: &Options,
+    ) -> Result<Job> {
+        let description = owned(expressions);
+        let statements = syntax::parse(&description)?;
+        let names = syntax::free_names(&statements);
+        let mut inputs = Vec::new();
+        for name in &names {
+            let defined = statements
+                .iter()
+                .filter(|statement| statement.is_named && statement.name != *name)
+                .map(|statement| &*statement.name);
+            let near = nearest(name, schema.iter().map(Field::name).chain(defined));
+            match (
+                &schema.iter().filter(|field| field.name() == name).collect::<Vec<_>>()[..],
+                near,
+            ) {
+                (&[field], _) => inputs.push(field.clone()),
+                ([], _) if name.starts_with(OTHER) && !schema.iter().any(Field::is_of_other) => {
+                    refuse!("`{name}` is a column of a second table: give one to match against")
+                }
+                ([], Some(near)) => refuse!("unknown column `{name}`: did you mean `{near}`?"),
+                ([], None) => refuse!("unknown column `{name}`: no column has a type yet"),
+                _ => refuse!("two columns are named `{name}`: rename one"),
+            }
+        }
+        let recipe =
+            move |planner: &mut _, values| of_statements(planner, &statements, &names, values);
+        Job::from_recipe(description, Box::new(recipe), inputs, options)
+    }
+
+    pub(crate) fn from_recipe(
+        description: Vec<String>,
+        recipe: Box<Recipe>,
+        inputs: Vec<Field>,
+        options: &Options,
+    ) -> Result<Job> {
+        options.check()?;
+        inputs.iter().try_for_each(|field| field.ty().check())?;
+        let favor = if options.favor == Favor::Auto { Favor::Rounds } else { options.favor };
+        let choices = Choices {
+            precision: options.precision,
+            favor,
+            row_limit: options.row_limit(),
+            dot_products: inputs.iter().any(Field::is_of_other),
+        };
+        let plan =
+            Arc::new(Plan::new(&*recipe, inputs.iter().map(Stored::fresh).collect(), choices)?);
+        let outputs = plan.outputs.iter().map(|output| output.field.clone()).collect();
+        Ok(Job {
+            description,
+            options: options.clone(),
+            recipe,
+            inputs,
+            outputs,
+            plans: Mutex::new(vec![plan.clone()]),
+            on_fresh_inputs: plan,
+        })
+    }
+
+    /// The columns that `expressions` read, in order of first use: the ones that need a type. Those of
+    /// a second table are named `other.NAME`.
+    pub fn columns_used(expressions: &[impl AsRef<str>]) -> Result<Vec<String>> {
+        Ok(syntax::free_names(&syntax::parse(&owned(expressions))?))
+    }
+
+    /// The columns that the job reads.
+    pub fn inputs(&self) -> &[Field] {
+        &self.inputs
+    }
+
+    /// The columns that the job makes, with their types and error bounds.
+    pub fn outputs(&self) -> &[Field] {
+        &self.outputs
+    }
+
+    /// Whether the result is one row of totals, rather than a row for each row of the input.
+    pub fn is_total(&self) -> bool {
+        self.on_fresh_inputs.folding.is_some() && !self.has_other()
+    }
+
+    fn has_other(&self) -> bool {
+        self.inputs.iter().any(Field::is_of_other)
+    }
+
+    /// Steps whose result can be off in a way that users may not expect, such as a comparison of
+    /// approximate numbers. The outputs' bounds cover them.
+    pub fn warnings(&self) -> &[String] {
+        &self.on_fresh_inputs.warnings
+    }
+
+    /// The cost of a row. Under [`Favor::Auto`], that of the algorithms with few rounds.
+    pub fn cost(&self) -> Cost {
+        self.on_fresh_inputs.cost()
+    }
+
+    /// Which of the `tables` holds `input`, and in which column.
+    fn locate(input: &Field, tables: &[&Header], has_other: bool) -> Result<(usize, usize)> {
+        let mut found = Vec::new();
+        for (table, header) in tables
+            .iter()
+            .enumerate()
+            .filter(|(table, _)| input.is_of_other() == (has_other && table + 1 == tables.len()))
+        {
+            let fields = header
+                .fields()
+                .into_iter()
+                .map(|field| if input.is_of_other() { field.of_other() } else { field });
+            found.extend(
+                fields
+                    .enumerate()
+                    .filter(|(_, field)| field.name() == input.name())
+                    .map(|(column, field)| ((table, column), field)),
+            );
+        }
+        let name = input.name();
+        match &found[..] {
+            [(place, field)] if field == input => Ok(*place),
+            [(_, field)] => refuse!(
+                "column `{name}` is {}, and the job was compiled for {}: compile it against the fields of this table",
+                field.describe(),
+                input.describe()
+            ),
+            [] => refuse!("the job needs column `{name}`, which no input has: encrypt it too"),
+            _ => refuse!("several inputs have a column `{name}`: leave out all but one"),
+        }
+    }
+
+    /// The plan for these `inputs`, on a network with this `round_trip` or else in memory. It depends on
+    /// public facts alone, so all parties make the same choices.
+    pub(crate) fn agree<'a>(
+        &self,
+        inputs: Inputs<'a>,
+        round_trip: Option<Duration>,
+    ) -> Result<Agreement<'a>> {
+        match (self.has_other(), inputs.has_other) {
+            (true, false) => {
+                refuse!("the job reads columns of `other`: give a second table to match against")
+            }
+            (false, true) => refuse!(
+                "the job reads nothing of the second table: name its columns as `other.NAME`, or leave it out"
+            ),
+            _ => {}
+        }
+        let tables = &inputs.tables;
+        let places = self
+            .inputs
+            .iter()
+            .map(|input| Job::locate(input, tables, inputs.has_other))
+            .collect::<Result<Vec<_>>>()?;
+        let stored = || {
+            self.inputs
+                .iter()
+                .zip(&places)
+                .map(|(field, &(table, column))| Stored {
+                    field: field.clone(),
+                    ..tables[table].columns[column].clone()
+                })
+                .collect()
+        };
+        let (rows, other_rows) = (tables[0].rows, inputs.other().map_or(1, |other| other.rows));
+        let plan = |favor| {
+            self.plan(
+                stored(),
+                Choices {
+                    favor,
+                    dot_products: inputs.has_other && rows.min(other_rows) >= DOT_PRODUCT_ROWS,
+                    ..self.on_fresh_inputs.choices
+                },
+            )
+        };
+        let plan = match (self.options.favor, round_trip) {
+            // Rounds cost nothing in memory.
+            (Favor::Auto, None) => plan(Favor::Bits)?,
+            (Favor::Auto, Some(round_trip)) => {
+                let plans = [plan(Favor::Rounds)?, plan(Favor::Bits)?];
+                let [few_rounds, few_bits] = plans
+                    .each_ref()
+                    .map(|plan| plan.duration(rows as f64 * other_rows as f64, round_trip));
+                plans[usize::from(few_bits < few_rounds)].clone()
+            }
+            (favor, _) => plan(favor)?,
+        };
+        let (folded_rows, limit) = (inputs.folded_rows().end, self.options.row_limit());
+        if plan.folding.is_some() && folded_rows > limit {
+            refuse!(
+                "the job's aggregates were compiled for {limit} rows, and there are {folded_rows}: raise `max_rows` in its options"
+            );
+        }
+        let tag = blake3::hash(
+            format!("{:?}", (&self.description, &self.inputs, self.options.precision, limit))
+                .as_bytes(),
+        );
+        Ok(Agreement { plan, inputs, places, job_tag: tag.to_hex()[..16].to_owned() })
+    }
+
+    fn plan(&self, inputs: Vec<Stored>, choices: Choices) -> Result<Arc<Plan>> {
+        let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(plan) =
+            plans.iter().find(|plan| plan.choices == choices && plan.inputs == inputs)
+        {
+            return Ok(plan.clone());
+        }
+        let plan = Arc::new(Plan::new(&*self.recipe, inputs, choices)?);
+        plans.push(plan.clone());
+        Ok(plan)
+    }
+}
+
+pub(crate) fn owned(expressions: &[impl AsRef<str>]) -> Vec<String> {
+    expressions.iter().map(|text| text.as_ref().to_owned()).collect()
+}
+
+impl fmt::Debug for Job {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Job")
+            .field("description", &self.description)
+            .field("outputs", &self.outputs)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,243 @@
+//! One party's running totals, for each of a group of input rows.
+
+use std::sync::{Mutex, MutexGuard};
+
+use jos_kernels::{BLOCK_ROWS, Line};
+
+use super::{Chunk, Feed, Loader, Results, Runner, Sink};
+use crate::circuit::Port;
+use crate::job::Folding;
+use crate::plan::Term;
+use crate::{Result, Role};
+
+/// Candidates for a least value that a pass adds, and that may wait between passes.
+pub(super) const CANDIDATES: usize = 1 << 21;
+
+/// Where the rows of one block belong.
+#[derive(Clone, Copy)]
+pub(super) enum Run {
+    /// They are `len` folded rows from `first` on, all for total number `total`.
+    OfOneTotal { total: usize, first: usize, len: usize },
+    /// They are the folded row `row`, for `len` totals from `first` on.
+    OfOneRow { row: usize, first: usize, len: usize },
+}
+
+/// A party's part of one term.
+enum Part {
+    Sums(Vec<u128>),
+    /// For each limb, layers of one candidate for each total.
+    Candidates(Vec<Vec<u32>>),
+}
+
+pub(super) struct Totals {
+    count: usize,
+    /// Layers of candidates, and where those of the current pass start.
+    layers: usize,
+    first_new_layer: usize,
+    terms: Vec<(Term, Option<Mutex<Part>>)>,
+}
+
+fn limb_of(value: u128, limb: usize) -> u32 {
+    (value >> (32 * limb)) as u32
+}
+
+fn lock(part: &Mutex<Part>) -> MutexGuard<'_, Part> {
+    part.lock().expect("no fold panicked")
+}
+
+impl Totals {
+    /// `count` totals of no rows.
+    pub fn new(role: Role, terms: &[Term], count: usize) -> Totals {
+        let part = |term: &Term| match term.ceiling {
+            None => Part::Sums(vec![0; count]),
+            Some(ceiling) => Part::Candidates(
+                (0..term.limbs())
+                    .map(|limb| {
+                        vec![if role == Role::Evh { limb_of(ceiling, limb) } else { 0 }; count]
+                    })
+                    .collect(),
+            ),
+        };
+        let terms = terms
+            .iter()
+            .map(|term| (*term, term.has_part_for(role).then(|| Mutex::new(part(term)))))
+            .collect();
+        Totals { count, layers: 1, first_new_layer: 1, terms }
+    }
+
+    fn candidates(&mut self) -> impl Iterator<Item = &mut Vec<u32>> {
+        let parts = self
+            .terms
+            .iter_mut()
+            .flat_map(|(_, part)| part)
+            .map(|part| part.get_mut().expect("no fold panicked"));
+        parts.flat_map(
+            |part| if let Part::Candidates(limbs) = part { &mut limbs[..] } else { &mut [] },
+        )
+    }
+
+    fn set_layers(&mut self, layers: usize) {
+        let len = layers * self.count;
+        self.candidates().for_each(|limb| limb.resize(len, 0));
+        self.layers = layers;
+    }
+
+    /// Makes room for this many more folded rows.
+    pub fn expect(&mut self, rows: usize) {
+        self.first_new_layer = self.layers;
+        self.set_layers(self.layers + rows);
+    }
+
+    /// Takes in blocks of rows, as `runs` place them. `pieces` are the limbs of each term.
+    pub fn add<'a>(&self, runs: &[Run], mut pieces: impl Iterator<Item = &'a [u32]>) {
+        for (term, part) in
+            self.terms.iter().filter_map(|(term, part)| Some((term, part.as_ref()?)))
+        {
+            for (limb, piece) in pieces.by_ref().take(term.limbs()).enumerate() {
+                let mut part = lock(part);
+                for (run, words) in runs.iter().zip(piece.chunks(BLOCK_ROWS)) {
+                    let add = |sum: &mut u128, value: u64| {
+                        *sum = sum.wrapping_add(u128::from(value) << (32 * limb))
+                    };
+                    match (&mut *part, *run) {
+                        (Part::Sums(sums), Run::OfOneTotal { total, len, .. }) => add(
+                            &mut sums[total],
+                            words[..len].iter().map(|&word| u64::from(word)).sum(),
+                        ),
+                        (Part::Sums(sums), Run::OfOneRow { first, len, .. }) => sums[first..]
+                            [..len]
+                            .iter_mut()
+                            .zip(words)
+                            .for_each(|(sum, &word)| add(sum, word.into())),
+                        (Part::Candidates(limbs), Run::OfOneTotal { total, first, len }) => {
+                            let places = limbs[limb]
+                                [(self.first_new_layer + first) * self.count + total..]
+                                .iter_mut()
+                                .step_by(self.count);
+                            places.zip(&words[..len]).for_each(|(place, &word)| *place = word);
+                        }
+                        (Part::Candidates(limbs), Run::OfOneRow { row, first, len }) => {
+                            limbs[limb][(self.first_new_layer + row) * self.count + first..][..len]
+                                .copy_from_slice(&words[..len]);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Fills `out` with one limb of a term, from element `first` on. What lies beyond the end is zero.
+    pub fn load(&self, term: u32, limb: u32, first: usize, out: &mut [Line]) {
+        let out: &mut [u32] = bytemuck::cast_slice_mut(out);
+        out.fill(0);
+        match &*lock(
+            self.terms[term as usize].1.as_ref().expect("a party loads only its own parts"),
+        ) {
+            Part::Sums(sums) => out
+                .iter_mut()
+                .zip(&sums[first..])
+                .for_each(|(word, &sum)| *word = limb_of(sum, limb as usize)),
+            Part::Candidates(limbs) => out
+                .iter_mut()
+                .zip(&limbs[limb as usize][first..])
+                .for_each(|(word, &candidate)| *word = candidate),
+        }
+    }
+
+    /// Plays off the candidates of each of `parties` in pairs, until `at_most` are left or one for each total.
+    pub fn play_off(
+        parties: &mut [Totals],
+        runner: &mut dyn Runner,
+        folding: &Folding,
+        at_most: usize,
+    ) -> Result<()> {
+        let count = parties[0].count;
+        while parties[0].layers > 1 && parties[0].layers * count > at_most {
+            let (layers, pairs) = (parties[0].layers, parties[0].layers / 2 * count);
+            if folding.terms.iter().all(|term| term.ceiling.is_none()) {
+                parties.iter_mut().for_each(|totals| totals.set_layers(1));
+                break;
+            }
+            let rounds: Vec<Round> = parties
+                .iter()
+                .map(|totals| Round { totals, first: layers % 2 * count, pairs })
+                .collect();
+            runner.pass(
+                &folding.stages.least,
+                pairs.div_ceil(BLOCK_ROWS) as u64,
+                &[],
+                &rounds,
+                &rounds,
+            )?;
+            parties.iter_mut().for_each(|totals| totals.set_layers(layers.div_ceil(2)));
+        }
+        Ok(())
+    }
+}
+
+/// Candidate `first + i` meets `first + pairs + i`, and the winner takes the place of the first. A chunk is
+/// read before its winners are stored, and no other chunk reads their places.
+struct Round<'a> {
+    totals: &'a Totals,
+    first: usize,
+    pairs: usize,
+}
+
+impl Feed for Round<'_> {
+    fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
+        Ok(Box::new(move |port, out| {
+            let Port::Term { term, candidate, limb, .. } = port else {
+                unreachable!("a round reads only candidates")
+            };
+            self.totals.load(
+                term,
+                limb,
+                self.first + candidate as usize * self.pairs + chunk.first_row(),
+                out,
+            );
+        }))
+    }
+}
+
+impl Sink for Round<'_> {
+    fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
+        let (mut pieces, len) =
+            (results.words(), (self.pairs - chunk.first_row()).min(chunk.blocks * BLOCK_ROWS));
+        for part in self.totals.terms.iter().flat_map(|(_, part)| part) {
+            if let Part::Candidates(limbs) = &mut *lock(part) {
+                limbs.iter_mut().zip(&mut pieces).for_each(|(limb, winners)| {
+                    limb[self.first + chunk.first_row()..][..len].copy_from_slice(&winners[..len])
+                });
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The rows of some tables, with their indexes and their totals.
+pub(super) struct WithTotals<'a, F> {
+    pub rows: F,
+    pub first_index: u64,
+    pub totals: &'a Totals,
+}
+
+/// Fills `out` with one limb of consecutive indexes.
+pub(super) fn count_from(first: u64, limb: u32, out: &mut [Line]) {
+    bytemuck::cast_slice_mut::<_, u32>(out)
+        .iter_mut()
+        .zip(first..)
+        .for_each(|(word, index)| *word = (index >> (32 * limb)) as u32);
+}
+
+impl<F: Feed> Feed for WithTotals<'_, F> {
+    fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
+        let rows = self.rows.open(chunk)?;
+        Ok(Box::new(move |port, out| match port {
+            Port::Index { limb } => {
+                count_from(self.first_index + chunk.first_row() as u64, limb, out)
+            }
+            Port::Term { term, limb, .. } => self.totals.load(term, limb, chunk.first_row(), out),
+            _ => rows(port, out),
+        }))
+    }
+}
