@@ -6,7 +6,7 @@ use clap::Args;
 use jos::Half;
 
 use crate::arguments::ThreadArguments;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, refuse};
 use crate::table::{self, Batch, Writer};
 use crate::terminal;
 
@@ -33,15 +33,17 @@ impl Decrypt {
     pub fn run(self) -> Result<()> {
         self.threads.start_pool()?;
         let (evh, kh) = (Half::open(&self.evh)?, Half::open(&self.kh)?);
+        let (evh_name, kh_name) = (self.evh.display(), self.kh.display());
+        if evh.rows() != kh.rows() {
+            refuse!(
+                "the halves have unequal row counts: {evh_name} has {} and {kh_name} has {}. Use two that were made together",
+                evh.rows(),
+                kh.rows()
+            );
+        }
         // Halves that do not belong together are refused before any row is looked at.
-        let is_pair = if evh.rows() == kh.rows() {
-            jos::decrypt(&evh.slice(0..0)?, &kh.slice(0..0)?)
-        } else {
-            jos::decrypt(&evh, &kh)
-        };
-        is_pair.map_err(|error| {
-            Error::Input(format!("{} and {}: {error}", self.evh.display(), self.kh.display()))
-        })?;
+        jos::decrypt(&evh.slice(0..0)?, &kh.slice(0..0)?)
+            .map_err(|error| Error::Input(format!("{evh_name} and {kh_name}: {error}")))?;
         if self.output.is_none() {
             // What is printed cannot be taken back.
             evh.verify().and_then(|()| kh.verify())?;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use jos::{Cluster, Key, Role};
 
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::terminal;
 
 /// Make one party's key, and print its entry for cluster.toml
@@ -37,6 +37,12 @@ impl Keygen {
         let entry = Cluster::entry(self.role, &self.address, &key)?;
         if self.key.is_none() {
             let path = self.output.unwrap_or_else(|| format!("{}.key", self.role).into());
+            if path.is_file() {
+                refuse!(
+                    "{0} exists, and is never overwritten: print its entry with --key {0}, or give -o another name",
+                    path.display()
+                );
+            }
             key.save(&path)?;
             terminal::say(format_args!(
                 "wrote {}: keep it secret. Its entry for cluster.toml is on standard output",

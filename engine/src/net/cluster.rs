@@ -7,7 +7,7 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 
 use super::Key;
-use super::key::{FILE_VERSION, read_small_file, write_new_file};
+use super::key::{FILE_VERSION, read_small_file, trim_lines, write_new_file};
 use crate::error::refuse;
 use crate::{Error, Result, Role};
 
@@ -87,8 +87,12 @@ impl Member {
             .into_iter()
             .flatten()
             .try_for_each(|address| host_and_port(address).map(drop))?;
-        let pem: String = pem.lines().flat_map(|line| [line.trim(), "\n"]).collect();
-        match CertificateDer::from_pem_slice(pem.as_bytes())
+        if pem.contains("PRIVATE KEY") {
+            refuse!(
+                "[{role}] holds a private key, and this file is public: make a new key with `jos keygen {role}`, and use the entry that it prints"
+            );
+        }
+        match CertificateDer::from_pem_slice(trim_lines(pem).as_bytes())
             .ok()
             .filter(|der| rustls::server::ParsedCertificate::try_from(der).is_ok())
         {

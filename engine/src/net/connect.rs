@@ -114,6 +114,8 @@ pub(crate) fn connect(
         let way_out = if error.kind() == ErrorKind::AddrInUse { "end the program that has this port" } else { "set `listen` in its entry to an address of this host" };
         Error::run(format!("{role} cannot listen on {address}: {error}. Either {way_out}, or change the cluster file"))
     })?;
+    // A host's own name often stands for a loopback address there, which the operator should see.
+    let address = listener.local_addr().map_or_else(|_| address.clone(), |bound| bound.to_string());
     let mut search = Search {
         role,
         cluster,

@@ -23,23 +23,40 @@ pub struct Key {
     pub(super) certified: CertifiedKey,
 }
 
+/// UTF-8, or UTF-16 with a byte-order mark, which is what PowerShell makes of `jos keygen > FILE`.
+fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
+    let unit = match bytes {
+        [0xff, 0xfe, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] => u16::from_be_bytes,
+        _ => return Some(str::from_utf8(bytes).ok()?.to_owned().into()),
+    };
+    let (pairs, []) = bytes.as_chunks() else { return None };
+    let characters = char::decode_utf16(pairs.iter().map(|&pair| unit(pair)));
+    characters.map(|character| character.ok()).collect::<Option<String>>().map(Zeroizing::new)
+}
+
 /// Reads a key or cluster file.
 pub(super) fn read_small_file(path: &Path) -> Result<Zeroizing<String>> {
-    let mut text = Zeroizing::new(String::new());
-    let read = std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES).read_to_string(&mut text));
-    match read {
-        Ok(bytes) if (bytes as u64) < MAX_FILE_BYTES => {
-            Ok(text.trim_start_matches('\u{feff}').to_owned().into())
-        }
-        Err(error) if error.kind() != io::ErrorKind::InvalidData => {
-            refuse!("cannot read {}: {error}", path.display())
-        }
-        _ => refuse!(
+    let mut bytes = Zeroizing::new(Vec::new());
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes))
+        .map_err(|error| Error::input(format!("cannot read {}: {error}", path.display())))?;
+    match decode(&bytes)
+        .filter(|text| (bytes.len() as u64) < MAX_FILE_BYTES && !text.contains('\0'))
+    {
+        // Entries that were saved one by one and then joined have a byte-order mark each.
+        Some(text) => Ok(text.replace('\u{feff}', "").into()),
+        None => refuse!(
             "{} is not a small UTF-8 text file: save it as one, or make it with `jos init` or `jos keygen`",
             path.display()
         ),
     }
+}
+
+/// PEM that was pasted into a mail or a deployment script is often indented.
+pub(super) fn trim_lines(text: &str) -> Zeroizing<String> {
+    let lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
+    Zeroizing::new(lines.flat_map(|line| [line, "\n"]).collect())
 }
 
 /// Writes a file that must not exist yet, whole or not at all. Its mode is `mode` on Unix.
@@ -94,7 +111,7 @@ impl Key {
 
     /// Reads a key file.
     pub fn open(path: impl AsRef<Path>) -> Result<Key> {
-        let (text, name) = (read_small_file(path.as_ref())?, path.as_ref().display());
+        let (text, name) = (trim_lines(&read_small_file(path.as_ref())?), path.as_ref().display());
         let version = text
             .lines()
             .next()

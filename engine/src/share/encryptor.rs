@@ -6,7 +6,7 @@ use std::path::Path;
 use jos_kernels::{BLOCK_ROWS, Buffer};
 
 use super::encrypt::{check_fields, check_table};
-use super::file::Draft;
+use super::file::{Draft, target_of};
 use super::{Header, Stored};
 use crate::error::refuse;
 use crate::run::{Seed, Stream, random_bytes};
@@ -32,7 +32,7 @@ impl Encryptor {
         fields: &[Field],
     ) -> Result<Encryptor> {
         check_fields(fields.iter())?;
-        if evh.as_ref() == kh.as_ref() {
+        if target_of(evh.as_ref()) == target_of(kh.as_ref()) {
             refuse!("both halves would go to {}: give each its own file", evh.as_ref().display());
         }
         let header =

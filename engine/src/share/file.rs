@@ -19,6 +19,8 @@ use crate::{Error, Result, Role};
 const MAGIC: &[u8; 8] = b"JOSSHARE";
 const VERSION: u32 = 1;
 const CHECKSUM_BYTES: u64 = 8;
+/// So that a damaged length cannot draw a whole large file into memory.
+const MAX_HEADER_BYTES: u32 = 4 << 20;
 
 impl Header {
     /// Seeded, so that a segment is valid only in its own file and place.
@@ -62,10 +64,11 @@ impl ShareFile {
     }
 }
 
-/// The header, the seed of fresh keys, and the bytes that they take. An error continues the file's name.
-fn read_head(
-    file: &mut impl Read,
-) -> io::Result<std::result::Result<(Header, Option<Seed>, u64), String>> {
+/// The header, the seed of fresh keys, and the bytes that they take.
+type Head = (Header, Option<Seed>, u64);
+
+/// The inner error continues the file's name.
+fn read_head(file: &mut impl Read) -> io::Result<std::result::Result<Head, String>> {
     let mut head = Zeroizing::new(Vec::new());
     file.take(16).read_to_end(&mut head)?;
     let cut_short = || Ok(Err("is cut short in its header. Get a new copy".to_owned()));
@@ -80,6 +83,9 @@ fn read_head(
         return Ok(Err(format!(
             "has the newer format version {version}, and this jos reads up to {VERSION}: upgrade jos"
         )));
+    }
+    if length > MAX_HEADER_BYTES {
+        return Ok(Err("is damaged: the length of its header is wrong. Get a new copy".to_owned()));
     }
     let end = 16 + u64::from(length) + CHECKSUM_BYTES;
     file.take(end - 16).read_to_end(&mut head)?;
@@ -177,13 +183,27 @@ fn unwritable(path: &Path, error: io::Error) -> Error {
     Error::run(format!("cannot write {}: {error}", path.display()))
 }
 
+/// The file that writing to `path` replaces: through a symbolic link, the file and not the link.
+pub(super) fn target_of(path: &Path) -> PathBuf {
+    let in_real_folder = || {
+        let path = std::path::absolute(path).ok()?;
+        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+    };
+    path.canonicalize().ok().or_else(in_real_folder).unwrap_or_else(|| path.to_owned())
+}
+
 impl Draft {
     pub fn create(path: &Path) -> Result<Draft> {
-        if path.metadata().is_ok_and(|existing| !existing.is_file()) {
-            refuse!(
-                "cannot write {}: it is not a regular file. Choose another name",
-                path.display()
-            );
+        let fault = match path.metadata() {
+            Ok(old) if !old.is_file() => Some("it is not a regular file"),
+            Ok(old) if old.permissions().readonly() => Some("it is read-only"),
+            _ if path.to_string_lossy().ends_with(std::path::is_separator) => {
+                Some("it names a folder")
+            }
+            _ => None,
+        };
+        if let Some(fault) = fault {
+            refuse!("cannot write {}: {fault}. Choose another name", path.display());
         }
         let mut options = AtomicWriteFile::options();
         #[cfg(unix)]
@@ -192,7 +212,7 @@ impl Draft {
             atomic_write_file::unix::OpenOptionsExt::preserve_mode(&mut options, false);
         }
         let file = options
-            .open(path)
+            .open(target_of(path))
             .map_err(|error| Error::input(unwritable(path, error).to_string()))?;
         Ok(Draft { path: path.to_owned(), file })
     }
@@ -203,6 +223,13 @@ impl Draft {
         header.encode(&mut head);
         head.reserve(32);
         head.extend(seed.iter().flat_map(|seed| *seed.0));
+        // Room for a seed is counted in both halves, so that they are refused alike.
+        if head.len() + if seed.is_some() { 0 } else { 16 } > 16 + MAX_HEADER_BYTES as usize {
+            refuse!(
+                "cannot write {}: the names and types of its columns take more than {MAX_HEADER_BYTES} bytes. Split the table, or shorten the names",
+                self.path.display()
+            );
+        }
         let length = head.len() as u32 - 16;
         head[12..16].copy_from_slice(&length.to_le_bytes());
         let checksum = XxHash3_64::oneshot(&head);
