@@ -27,6 +27,8 @@ mod cancel;
 mod circuit;
 mod data;
 mod error;
+#[cfg(test)]
+mod fuzz;
 mod job;
 #[doc(hidden)]
 pub mod lab;

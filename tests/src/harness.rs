@@ -20,18 +20,28 @@ pub struct Setup {
     pub backends: [&'static str; 3],
     /// Whether the helper is ignorant of the inputs' keys, as it is for results of another job.
     pub computed: bool,
+    pub link: Link,
 }
 
 impl Setup {
-    /// Fresh and computed inputs on each back end of this CPU, and on a mix of them.
+    /// Fresh and computed inputs on each back end of this CPU, and on a mix of them, in memory.
     pub fn all() -> Vec<Setup> {
         let names = lab::backends();
         let mut trios: Vec<_> = names.iter().map(|&name| [name; 3]).collect();
         if names.len() > 1 {
             trios.push([0, 1, 2].map(|party| names[party % names.len()]));
         }
-        let both = |backends| [false, true].map(|computed| Setup { backends, computed });
-        trios.into_iter().flat_map(both).collect()
+        trios.into_iter().flat_map(|backends| Setup::both(backends, Link::Memory)).collect()
+    }
+
+    /// Fresh and computed inputs on each network link, with a mix of back ends.
+    pub fn on_networks() -> Vec<Setup> {
+        let backends = Setup::all().pop().expect("every CPU has a back end").backends;
+        [Link::Tcp, Link::Tls].into_iter().flat_map(|link| Setup::both(backends, link)).collect()
+    }
+
+    fn both(backends: [&'static str; 3], link: Link) -> [Setup; 2] {
+        [false, true].map(|computed| Setup { backends, computed, link })
     }
 
     pub fn encrypt(&self, columns: &[Column]) -> jos::Result<(Half, Half)> {
@@ -43,7 +53,7 @@ impl Setup {
     }
 
     pub fn run(&self, job: &Job, (evh, kh): &(Half, Half)) -> jos::Result<(Half, Half)> {
-        let mut local = Local::new(Link::Memory)?;
+        let mut local = Local::new(self.link)?;
         lab::set_backends(&mut local, self.backends);
         local.run(job, evh, kh)
     }
@@ -63,14 +73,15 @@ pub struct Turn {
 
 impl Turn {
     pub fn everything() -> Turn {
-        Turn { favors: FAVORS.into(), setups: Setup::all() }
+        let networks = if thorough() { Setup::on_networks() } else { Vec::new() };
+        Turn { favors: FAVORS.into(), setups: [Setup::all(), networks].concat() }
     }
 
     /// One favor and one trio of back ends, on fresh inputs and half of the time on computed ones too.
     pub fn of(seed: impl Hash) -> Turn {
         let mut random = Random::new(BuildHasherDefault::<DefaultHasher>::new().hash_one(seed));
         let backends = random.pick(&Setup::all()).backends;
-        let mut setups = Vec::from([false, true].map(|computed| Setup { backends, computed }));
+        let mut setups = Vec::from(Setup::both(backends, Link::Memory));
         if thorough() {
             return Turn { favors: FAVORS.into(), setups };
         }

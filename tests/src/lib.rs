@@ -11,6 +11,7 @@ mod compare;
 pub mod expr;
 pub mod harness;
 pub mod oracle;
+pub mod port;
 mod print;
 pub mod random;
 pub mod table;

@@ -8,6 +8,8 @@ mod loopback;
 mod mesh;
 mod peer;
 mod pipeline;
+#[cfg(test)]
+mod tests;
 mod tls;
 
 pub use cluster::Cluster;

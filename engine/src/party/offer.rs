@@ -138,3 +138,6 @@ fn compare_tables(evh: &[Header], kh: &[Header]) -> Result<()> {
         list(kh)
     )
 }
+
+#[cfg(test)]
+mod tests;

@@ -8,6 +8,8 @@ mod encryptor;
 mod file;
 mod half;
 mod header;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use codec::MAX_ROWS;
 pub(crate) use collect::{Collector, Destination};

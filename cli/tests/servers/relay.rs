@@ -1,0 +1,84 @@
+//! A TCP relay between two parties, which halts after a set number of bytes.
+
+use std::io::{self, Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Condvar, Mutex};
+
+use crate::DEADLINE;
+
+#[derive(Default)]
+struct State {
+    /// Bytes that may still pass, in both directions together.
+    budget: usize,
+    sockets: Vec<TcpStream>,
+}
+
+#[derive(Clone, Default)]
+pub struct Relay(Arc<(Mutex<State>, Condvar)>);
+
+impl Relay {
+    /// Relays the first connection that comes while `target` listens.
+    pub fn start(listener: TcpListener, target: String, budget: usize) -> Relay {
+        let relay = Relay::default();
+        relay.allow(budget);
+        let own = relay.clone();
+        std::thread::spawn(move || {
+            let join = |near: io::Result<_>| Some([near.ok()?, TcpStream::connect(&target).ok()?]);
+            let ends = listener.incoming().find_map(join).unwrap();
+            for [from, to] in [[0, 1], [1, 0]] {
+                let [from, to] = [from, to].map(|end| ends[end].try_clone().unwrap());
+                let relay = own.clone();
+                std::thread::spawn(move || {
+                    // However one side ends, the other sees the end of the stream.
+                    let _ = relay.copy(from, &to);
+                    to.shutdown(Shutdown::Write)
+                });
+            }
+            own.0.0.lock().unwrap().sockets = ends.into();
+            own.0.1.notify_all();
+        });
+        relay
+    }
+
+    fn copy(&self, mut from: TcpStream, mut to: &TcpStream) -> io::Result<()> {
+        to.set_nodelay(true)?;
+        let ((state, changed), mut buffer) = (&*self.0, [0; 16 << 10]);
+        while let count @ 1.. = from.read(&mut buffer)? {
+            let mut rest = &buffer[..count];
+            while !rest.is_empty() {
+                let mut state =
+                    changed.wait_while(state.lock().unwrap(), |state| state.budget == 0).unwrap();
+                let part = rest.split_off(..rest.len().min(state.budget)).unwrap();
+                state.budget -= part.len();
+                drop(state);
+                changed.notify_all();
+                to.write_all(part)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn allow(&self, budget: usize) {
+        self.0.0.lock().unwrap().budget = budget;
+        self.0.1.notify_all();
+    }
+
+    #[track_caller]
+    pub fn wait_until_halted(&self) {
+        let (state, changed) = &*self.0;
+        let is_open = |state: &mut State| state.budget > 0 || state.sockets.is_empty();
+        let waited = changed.wait_timeout_while(state.lock().unwrap(), DEADLINE, is_open).unwrap();
+        assert!(!waited.1.timed_out(), "too few bytes came through the relay");
+    }
+
+    pub fn resume(&self) {
+        self.allow(usize::MAX);
+    }
+
+    pub fn cut(&self) {
+        for socket in &self.0.0.lock().unwrap().sockets {
+            socket.shutdown(Shutdown::Both).unwrap();
+        }
+        self.resume();
+    }
+}

@@ -1,0 +1,4 @@
+//! The readers of frames, cluster files and key files, on bad bytes.
+
+mod files;
+mod frames;
