@@ -37,6 +37,20 @@ fn a_result_is_an_input_of_the_next_job() {
 }
 
 #[test]
+fn a_second_table_to_match_against() {
+    let trial = Trial::new(600);
+    trial.write("limits.csv", "limit\n-500\n0\n700\n");
+    trial.encrypt("limits.csv", "limits", "limit");
+    let parties = Role::ALL.map(|role| {
+        let (job, against) = (["n = count(a < other.limit)"], format!("--against limits.{role}"));
+        Process::start(trial.party(role, &job, if role == Helper { "" } else { &against }))
+    });
+    parties.into_iter().for_each(Process::succeeds);
+    let above = |a| [-500, 0, 700].into_iter().filter(|&limit| a < limit).count();
+    trial.assert_decrypts("result", "n", |a, _| above(a).to_string());
+}
+
+#[test]
 fn parties_start_in_any_order_and_say_whom_they_wait_for() {
     let trial = Trial::new(100);
     let at = |role| format!("{role} at {}", trial.address(role));
