@@ -35,7 +35,15 @@ static JOB: LazyLock<(Job, Half, Half)> = LazyLock::new(|| {
 });
 
 /// A run that nothing disturbs.
-static HONEST: LazyLock<Run> = LazyLock::new(|| run(usize::MAX, |frame| frame));
+static HONEST: LazyLock<Run> = LazyLock::new(|| run(usize::MAX, Then::GoOn, |frame| frame));
+
+/// What the relay does once it has spoiled a frame.
+#[derive(Clone, Copy, PartialEq)]
+enum Then {
+    GoOn,
+    /// Parties that wait for one another's lost frames, all alive, would wait for ever.
+    HangUpWhenIdle,
+}
 
 /// What came of a job for the EVH.
 struct Run {
@@ -69,18 +77,18 @@ fn next_frame(mut from: &TcpStream) -> io::Result<Vec<u8>> {
     from.read_exact(&mut frame[FRAME_HEADER..]).map(|()| frame)
 }
 
-/// Passes frames on, with `spoil` applied to the one at `place`. It then hangs up once the sender is
-/// idle: parties that wait for one another's lost frames, all alive, would wait for ever.
+/// Passes frames on, with `spoil` applied to the one at `place`.
 fn relay(
     from: &TcpStream,
     mut to: &TcpStream,
     place: usize,
+    then: Then,
     spoil: impl Fn(Vec<u8>) -> Vec<u8>,
 ) -> Vec<u32> {
     let mut steps = Vec::new();
     while let Ok(mut frame) = next_frame(from) {
         match field(&frame, STEP) {
-            PING if steps.len() > place => break,
+            PING if steps.len() > place && then == Then::HangUpWhenIdle => break,
             PING => {}
             step => {
                 frame = if steps.len() == place { spoil(frame) } else { frame };
@@ -94,7 +102,7 @@ fn relay(
     steps
 }
 
-fn run(place: usize, spoil: impl Fn(Vec<u8>) -> Vec<u8> + Send) -> Run {
+fn run(place: usize, then: Then, spoil: impl Fn(Vec<u8>) -> Vec<u8> + Send) -> Run {
     let ((job, evh, kh), cancel) = (&*JOB, &Cancel::default());
     let [
         [evh_to_kh, near],
@@ -117,7 +125,7 @@ fn run(place: usize, spoil: impl Fn(Vec<u8>) -> Vec<u8> + Send) -> Run {
         });
         scope.spawn(move || io::copy(&mut &*near, &mut &*far).and(far.shutdown(Shutdown::Write)));
         let steps = scope.spawn(move || {
-            let steps = relay(far, near, place, spoil);
+            let steps = relay(far, near, place, then, spoil);
             // They fail only if the connection is closed already.
             let _ = [near, far].map(|socket| socket.shutdown(Shutdown::Both));
             steps
@@ -136,8 +144,8 @@ fn run(place: usize, spoil: impl Fn(Vec<u8>) -> Vec<u8> + Send) -> Run {
 }
 
 /// The EVH's error, if it has one. It may not take much more memory than in an honest run.
-fn spoiled(place: usize, spoil: impl Fn(Vec<u8>) -> Vec<u8> + Send) -> Option<String> {
-    let (honest, Run { result, peak, .. }) = (HONEST.peak, run(place, spoil));
+fn spoiled(place: usize, then: Then, spoil: impl Fn(Vec<u8>) -> Vec<u8> + Send) -> Option<String> {
+    let (honest, Run { result, peak, .. }) = (HONEST.peak, run(place, then, spoil));
     assert!(peak < honest + (2 << 20), "{peak} bytes, where an honest run takes {honest}");
     result.err().map(|error| error.to_string())
 }
@@ -161,15 +169,22 @@ fn each_violation_is_named_with_its_sender() {
         (shares, STEP, 1000, "for step 1000, which were not due"),
         (shares, CHUNK, 1000, "kh failed: it sent a frame of chunk 1000"),
         (offer, LENGTH, 1 << 30, "kh failed: it announced a message of 1073741824 bytes"),
-        (offer, LENGTH, 16 << 20, "kh closed the connection"),
         (offer, STEP, 1, "kh sent a frame that was not due"),
         (offer, STEP, ABORT, "kh stopped: "),
     ];
     for (place, index, value, fault) in violations {
-        let error = spoiled(place, |frame| with_field(frame, index, value)).expect(fault);
+        let error =
+            spoiled(place, Then::GoOn, |frame| with_field(frame, index, value)).expect(fault);
         assert!(error.contains(fault), "no {fault:?} in: {error}");
         assert!(!error.contains(char::is_control), "{error:?}");
     }
+}
+
+#[test]
+fn the_longest_message_takes_no_memory_until_it_comes() {
+    let announce = |frame| with_field(frame, LENGTH, 16 << 20);
+    let error = spoiled(first_frame_of_shares() - 2, Then::HangUpWhenIdle, announce).unwrap();
+    assert!(error.contains("the connection"), "{error}");
 }
 
 proptest! {
@@ -178,20 +193,21 @@ proptest! {
     #[test]
     fn any_claim_in_a_header(place: Index, index in CHUNK..=LENGTH, value in claim()) {
         let place = place.index(HONEST.steps.len());
-        let error = spoiled(place, |frame| with_field(frame, index, value));
+        let error = spoiled(place, Then::HangUpWhenIdle, |frame| with_field(frame, index, value));
         let is_impossible = index == LENGTH && value > 1 << 20;
         prop_assert!(error.is_some() || !is_impossible);
     }
 
     #[test]
     fn any_bytes_for_a_frame(place: Index, edits in edits()) {
-        spoiled(place.index(HONEST.steps.len()), |frame| edited(&frame, &edits));
+        let place = place.index(HONEST.steps.len());
+        spoiled(place, Then::HangUpWhenIdle, |frame| edited(&frame, &edits));
     }
 
     /// The frame stays whole, so that its content reaches the agreement on the job.
     #[test]
     fn any_bytes_in_the_agreement(before_shares in 1..=2usize, edits in edits()) {
-        spoiled(first_frame_of_shares() - before_shares, |frame| {
+        spoiled(first_frame_of_shares() - before_shares, Then::HangUpWhenIdle, |frame| {
             let content = edited(&frame[FRAME_HEADER..], &edits);
             with_field([&frame[..FRAME_HEADER], &content].concat(), LENGTH, content.len() as u32)
         });
