@@ -44,6 +44,10 @@ fn errors_after_signal(trial: &Trial, victim: Role, signal: &str, flags: &str) -
     // The helper sends its shares to the KH alone, which dials it.
     let (relay, parties) = halt_mid_run(trial, if victim == Helper { Helper } else { Kh }, flags);
     let mut survivors = Vec::from(parties);
+    if victim == Helper {
+        // It waits for no one, so all that the job needs of it may be in the socket's buffers already.
+        relay.drop_replies();
+    }
     let victim = survivors.remove(victim as usize);
     victim.signal(signal);
     relay.resume();

@@ -10,6 +10,7 @@ use crate::DEADLINE;
 struct State {
     /// Bytes that may still pass, in both directions together.
     budget: usize,
+    drops_replies: bool,
     sockets: Vec<TcpStream>,
 }
 
@@ -26,11 +27,12 @@ impl Relay {
             let join = |near: io::Result<_>| Some([near.ok()?, TcpStream::connect(&target).ok()?]);
             let ends = listener.incoming().find_map(join).unwrap();
             for [from, to] in [[0, 1], [1, 0]] {
+                let is_reply = from == 1;
                 let [from, to] = [from, to].map(|end| ends[end].try_clone().unwrap());
                 let relay = own.clone();
                 std::thread::spawn(move || {
                     // However one side ends, the other sees the end of the stream.
-                    let _ = relay.copy(from, &to);
+                    let _ = relay.copy(from, &to, is_reply);
                     to.shutdown(Shutdown::Write)
                 });
             }
@@ -40,7 +42,7 @@ impl Relay {
         relay
     }
 
-    fn copy(&self, mut from: TcpStream, mut to: &TcpStream) -> io::Result<()> {
+    fn copy(&self, mut from: TcpStream, mut to: &TcpStream, is_reply: bool) -> io::Result<()> {
         to.set_nodelay(true)?;
         let ((state, changed), mut buffer) = (&*self.0, [0; 16 << 10]);
         while let count @ 1.. = from.read(&mut buffer)? {
@@ -48,6 +50,9 @@ impl Relay {
             while !rest.is_empty() {
                 let mut state =
                     changed.wait_while(state.lock().unwrap(), |state| state.budget == 0).unwrap();
+                if is_reply && state.drops_replies {
+                    break;
+                }
                 let part = rest.split_off(..rest.len().min(state.budget)).unwrap();
                 state.budget -= part.len();
                 drop(state);
@@ -73,6 +78,11 @@ impl Relay {
 
     pub fn resume(&self) {
         self.allow(usize::MAX);
+    }
+
+    /// Loses whatever else the dialled party has sent or sends, but for the end of its stream.
+    pub fn drop_replies(&self) {
+        self.0.0.lock().unwrap().drops_replies = true;
     }
 
     pub fn cut(&self) {
