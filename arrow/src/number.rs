@@ -43,7 +43,8 @@ impl Cell<'_> {
                     i256::from_i128(rescaled(count, scale, scale.max(0) as u32)?),
                     i256::from_i128(10).checked_pow(scale.max(0) as u32)?,
                 );
-                let (half, scaled) = (one >> 1u8, count.checked_mul(i256::from_i128(1 << fraction))?);
+                let (half, scaled) =
+                    (one >> 1u8, count.checked_mul(i256::from_i128(1 << fraction))?);
                 (if scaled.is_negative() { scaled - half } else { scaled + half } / one).to_i128()
             }
             (_, Type::Fixed { fraction, .. }) => {

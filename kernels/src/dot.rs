@@ -18,7 +18,7 @@ impl Simd {
     /// and `block` is laid out by [`vector_line`].
     pub fn dot(self, block: &[Line], few: &[u32], out: &mut [Line]) {
         assert_eq!(few.len() * 32 * 32, out.len() * block.len());
-        self.dispatch(Dot { block, few, out });
+        self.dispatch_dot_products(Dot { block, few, out });
     }
 }
 

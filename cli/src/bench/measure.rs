@@ -40,7 +40,7 @@ fn median(mut pass: impl FnMut() -> Result<Duration>, least_passes: usize) -> Re
         times.push(pass()?);
     }
     times.sort();
-    Ok(times[if std::env::var_os("MIN").is_some() { 0 } else { times.len() / 2 }])
+    Ok(times[times.len() / 2])
 }
 
 /// Refuses a size that would only end in the operating system killing the process.

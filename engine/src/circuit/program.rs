@@ -49,6 +49,21 @@ pub(crate) enum Instruction {
     },
 }
 
+impl Instruction {
+    /// Lines per block that it writes.
+    pub fn lines(&self) -> u32 {
+        match *self {
+            Instruction::Load { lines, .. } => lines,
+            Instruction::Draw { kind, count, .. } => kind.bits() * count,
+            Instruction::Kernel(
+                Op::Sum { kind, .. } | Op::Field { to: kind, .. } | Op::Join { to: kind, .. },
+            ) => kind.bits(),
+            Instruction::Kernel(Op::ToPlanes { .. } | Op::FromPlanes { .. }) => 32,
+            Instruction::Kernel(Op::SinCos { .. }) => 128,
+        }
+    }
+}
+
 /// A frame's place in an outbox and in the peer's inbox, in lines per block: bits per row.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Span {

@@ -8,15 +8,19 @@ use jos_kernels::BLOCK_ROWS;
 
 use super::Cost;
 use crate::Result;
-use crate::circuit::{self, Graph, Program, Wire, bank};
+use crate::circuit::{self, Graph, Instruction, Port, Program, Wire, bank};
 use crate::net::window;
 use crate::plan::{self, Choices, Recipe, Stages, Term};
 use crate::share::{Header, Stored};
 
 /// The buffers of a chunk should stay within this size, which fits common second-level caches.
-const CACHE_BYTES: usize = 512 << 10;
-/// Below this many blocks, starting an instruction costs more than leaving the cache.
-const EFFICIENT_BLOCKS: usize = 8;
+const CACHE_BYTES: usize = 896 << 10;
+/// Unless the average instruction covers this many lines, starting it costs more than leaving the cache.
+const EFFICIENT_LINES: usize = 48;
+/// Planes are efficient from this many blocks on.
+const EFFICIENT_BLOCKS: usize = 16;
+/// A chunk of dot products reads a block of vectors once, and so should use it for this many rows.
+const DOT_PRODUCT_BLOCKS: usize = 32;
 /// The most that efficiency may cost, for very wide rows.
 const MAX_CHUNK_BYTES: usize = 24 << 20;
 /// What a round costs beyond the delay of the link.
@@ -28,11 +32,33 @@ const NEARBY: Duration = Duration::from_millis(2);
 #[derive(Debug)]
 pub(crate) struct Stage {
     pub programs: [Program; 3],
+    /// Blocks in a chunk, where no segment is smaller: a power of two.
+    best_blocks: usize,
 }
 
 impl Stage {
     fn new(graph: &Graph, results: &[Vec<Wire>; 3]) -> Stage {
-        Stage { programs: circuit::compile(graph, results) }
+        let programs = circuit::compile(graph, results);
+        let bytes = 64
+            * programs
+                .iter()
+                .flat_map(|program| &program.banks[..bank::INBOX as usize])
+                .sum::<u32>()
+                .max(1) as usize;
+        let instructions = || {
+            programs.iter().flat_map(|program| &program.steps).flat_map(|step| &step.instructions)
+        };
+        let efficient = if instructions().any(|instruction| {
+            matches!(instruction, Instruction::Load { port: Port::Dot { .. }, .. })
+        }) {
+            DOT_PRODUCT_BLOCKS
+        } else {
+            let lines: usize = instructions().map(|instruction| instruction.lines() as usize).sum();
+            (EFFICIENT_LINES * instructions().count() / lines.max(1)).min(EFFICIENT_BLOCKS)
+        };
+        let best_blocks =
+            1 << (CACHE_BYTES / bytes).max(efficient).min(MAX_CHUNK_BYTES / bytes).max(1).ilog2();
+        Stage { programs, best_blocks }
     }
 
     /// Read off the frames of the programs themselves.
@@ -47,14 +73,7 @@ impl Stage {
 
     /// Blocks in a chunk: a power of two, and never more than a segment of these `tables`.
     pub fn chunk_blocks<'a>(&self, tables: impl IntoIterator<Item = &'a Header>) -> usize {
-        let own_banks =
-            self.programs.iter().flat_map(|program| &program.banks[..bank::INBOX as usize]);
-        let bytes = 64 * own_banks.sum::<u32>().max(1) as usize;
-        let efficient: usize = std::env::var("EB").map_or(EFFICIENT_BLOCKS, |s| s.parse().unwrap());
-        let cache: usize =
-            std::env::var("CB").map_or(CACHE_BYTES, |s| s.parse::<usize>().unwrap() << 10);
-        let blocks = (cache / bytes).max(efficient).min(MAX_CHUNK_BYTES / bytes).max(1);
-        tables.into_iter().map(Header::segment_blocks).fold(1 << blocks.ilog2(), usize::min)
+        tables.into_iter().map(Header::segment_blocks).fold(self.best_blocks, usize::min)
     }
 }
 

@@ -18,13 +18,13 @@ use crate::run::{Chunk, FRAME_HEADER, Loader, Slot, Task};
 use crate::{Result, Stats};
 
 /// Chunks in flight take this much memory on a link without delay,
-const BASE_BYTES: f64 = (6 << 20) as f64;
+const BASE_BYTES: f64 = (12 << 20) as f64;
 /// this much more for each second of round trip,
 const BYTES_PER_SECOND: f64 = 5e9;
 /// and never more than this.
 const MAX_BYTES: f64 = (96 << 20) as f64;
 /// Each thread computes about this many bytes of frames between two visits to the network.
-const BATCH_BYTES: usize = 256 << 10;
+const BATCH_BYTES: usize = 512 << 10;
 const BATCH_CHUNKS: usize = 32;
 
 /// Chunks in flight. Each also holds `input_lines` a block of the files that it reads.
@@ -39,9 +39,7 @@ pub(crate) fn window(
         .map(|program| program.banks[bank::CARRY as usize..].iter().sum::<u32>())
         .max()
         .unwrap_or(0);
-    let base: f64 =
-        std::env::var("WB").map_or(BASE_BYTES, |s| s.parse::<f64>().unwrap() * 1048576.0);
-    let bytes = (base + BYTES_PER_SECOND * round_trip.as_secs_f64()).min(MAX_BYTES);
+    let bytes = (BASE_BYTES + BYTES_PER_SECOND * round_trip.as_secs_f64()).min(MAX_BYTES);
     (bytes as usize / (64 * chunk_blocks * (kept as usize + input_lines).max(1))).max(2)
 }
 
@@ -220,10 +218,8 @@ impl<'a> Pipeline<'a> {
     fn compute(&mut self, mesh: &mut Mesh) -> Result<()> {
         let (task, steps, threads) = (self.task, &self.program().steps, self.scratch.len());
         let (mut batch, mut bytes, started) = (Vec::new(), 0, Instant::now());
-        let batch_bytes: usize =
-            std::env::var("BB").map_or(BATCH_BYTES, |s| s.parse::<usize>().unwrap() << 10);
         while batch.len() < threads
-            || bytes < threads * batch_bytes && batch.len() < threads * BATCH_CHUNKS
+            || bytes < threads * BATCH_BYTES && batch.len() < threads * BATCH_CHUNKS
         {
             let Some((index, flight)) = self.next_to_compute()? else { break };
             bytes += 64

@@ -31,6 +31,22 @@ struct Side {
     vectors: Vec<Vec<Buffer>>,
 }
 
+impl Side {
+    fn vectors_by_row(&self) -> Vec<Vec<u32>> {
+        let by_row = |blocks: &Vec<Buffer>| {
+            let words = blocks[0].len() / 32;
+            let vector = |row: usize| {
+                (0..words).map(move |word| {
+                    blocks[row / BLOCK_ROWS][vector_line(words, word, row % BLOCK_ROWS / 16)].0
+                        [row % 16]
+                })
+            };
+            (0..self.rows).flat_map(vector).collect()
+        };
+        self.vectors.iter().map(by_row).collect()
+    }
+}
+
 /// Gathers the vectors of a side, for each dot product and block.
 struct Vectors<'a> {
     words: &'a [usize],
@@ -63,6 +79,8 @@ impl Sink for Vectors<'_> {
 struct Tile<'a> {
     sides: [&'a Side; 2],
     long: usize,
+    /// For each dot product, the vectors of the short side, one after another.
+    short_vectors: Vec<Vec<u32>>,
     first_index: u64,
     totals: &'a Totals,
     simd: Simd,
@@ -103,19 +121,14 @@ impl Tile<'_> {
     }
 
     fn load_dot_products(&self, dot: usize, chunk: Chunk, mut out: &mut [Line]) {
-        let [long, short] = [self.long, 1 - self.long].map(|side| &self.sides[side].vectors[dot]);
-        let (words, blocks) = (long[0].len() / 32, self.blocks(chunk).collect::<Vec<_>>());
+        let (long, blocks) =
+            (&self.sides[self.long].vectors[dot], self.blocks(chunk).collect::<Vec<_>>());
+        let words = long[0].len() / 32;
         for run in blocks.chunk_by(|a, b| a.0 == b.0) {
-            let mut few = Vec::with_capacity(run.len() * words);
-            for &(_, row) in run {
-                let block = &short[row / BLOCK_ROWS];
-                few.extend((0..words).map(|word| {
-                    block[vector_line(words, word, row % BLOCK_ROWS / 16)].0[row % 16]
-                }));
-            }
+            let few = &self.short_vectors[dot][run[0].1 * words..][..run.len() * words];
             self.simd.dot(
                 &long[run[0].0],
-                &few,
+                few,
                 out.split_off_mut(..32 * run.len()).expect("a column of the chunk"),
             );
         }
@@ -187,12 +200,16 @@ impl Agreement<'_> {
                 );
                 let (long, blocks) = Tile::layout([count, stretch[0].rows]);
                 parties.iter_mut().for_each(|totals| totals.expect(stretch[0].rows));
-                let tile = |(i, seat): (usize, &Seat)| Tile {
-                    sides: [&inputs[i], &stretch[i]],
-                    long,
-                    first_index,
-                    totals: &parties[i],
-                    simd: seat.simd,
+                let tile = |(i, seat): (usize, &Seat)| {
+                    let sides = [&inputs[i], &stretch[i]];
+                    Tile {
+                        sides,
+                        long,
+                        short_vectors: sides[1 - long].vectors_by_row(),
+                        first_index,
+                        totals: &parties[i],
+                        simd: seat.simd,
+                    }
                 };
                 let tiles: Vec<Tile> = seats.iter().enumerate().map(tile).collect();
                 runner.pass(&folding.stages.terms, blocks as u64, &[], &tiles, &tiles)?;

@@ -17,13 +17,19 @@ pub(super) fn run(kernel: impl Kernel) {
     kernel.run::<Avx512>();
 }
 
+/// With VNNI, the compiler fuses each `dot16` with the addition that follows it.
+#[target_feature(enable = "avx512f,avx512dq,avx512bw,avx512vnni")]
+pub(super) fn run_with_vnni(kernel: impl Kernel) {
+    kernel.run::<Avx512>();
+}
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 struct Avx512(__m512i);
 
 macro_rules! vector {
     ($intrinsics:expr) => {
-        // SAFETY: `Avx512` is only used under `run`, which needs the features.
+        // SAFETY: `Avx512` is only used under the two functions above, which need the features.
         Avx512(cast(unsafe { $intrinsics }))
     };
 }

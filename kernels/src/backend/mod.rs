@@ -101,6 +101,16 @@ impl Simd {
         }
     }
 
+    /// As [`Simd::dispatch`], for a kernel that is made of dot products.
+    pub(crate) fn dispatch_dot_products(self, kernel: impl Kernel) {
+        #[cfg(target_arch = "x86_64")]
+        if self.0 == Backend::Avx512 && is_x86_feature_detected!("avx512vnni") {
+            // SAFETY: `available` detected the other features.
+            return unsafe { avx512::run_with_vnni(kernel) };
+        }
+        self.dispatch(kernel);
+    }
+
     #[inline(always)]
     pub(crate) fn dispatch(self, kernel: impl Kernel) {
         match self.0 {
