@@ -1,4 +1,4 @@
-//! Controls for this project's own tests and benchmarks. They are no part of the stable interface.
+//! Controls for this project's own tests, benchmarks and bindings. They are no part of the stable interface.
 
 use std::time::Duration;
 
@@ -6,7 +6,7 @@ use jos_kernels::{BLOCK_ROWS, Simd};
 
 use crate::run::Inputs;
 use crate::share::{Header, Stored};
-use crate::{Half, Job, Local, Result, Role};
+use crate::{Cluster, Half, Job, Local, Party, Result, Role};
 
 /// The SIMD back ends that this CPU has.
 pub fn backends() -> Vec<&'static str> {
@@ -72,4 +72,17 @@ pub fn floor(local: &mut Local) -> Result<Duration> {
     let started = std::time::Instant::now();
     crate::local::side_by_side(parties, |party| crate::net::move_bytes(&mut party.mesh, bytes))?;
     Ok(started.elapsed())
+}
+
+/// `cluster` with its parties at other addresses, as when workers stand in for them.
+pub fn at_addresses(cluster: Cluster, addresses: [String; 3]) -> Cluster {
+    cluster.at_addresses(addresses)
+}
+
+/// Tells both peers a public `message`, and returns those of the EVH, the KH and the helper.
+pub fn announce(party: &mut Party, message: &str) -> Result<[String; 3]> {
+    party.mesh.begin()?;
+    let (role, write) = (party.role(), |message: &&str, _, out: &mut Vec<u8>| crate::bytes::put_text(out, message));
+    let (_, theirs) = party.confer(Ok(message), write, |_, bytes| bytes.text())?;
+    Ok(Role::ALL.map(|of| if of == role { message } else { &theirs[role.side_of(of)] }.to_owned()))
 }

@@ -151,22 +151,9 @@ impl Cluster {
         )
     }
 
-    /// The same parties with `offset` added to every port, so that several of their jobs can run at once.
-    pub fn with_port_offset(&self, offset: u16) -> Result<Cluster> {
-        let mut moved = self.clone();
-        for address in moved
-            .members
-            .iter_mut()
-            .flat_map(|member| [Some(&mut member.address), member.listen.as_mut()])
-            .flatten()
-        {
-            let (host, port) = host_and_port(address)?;
-            let Some(port) = port.checked_add(offset) else {
-                refuse!("port {port} plus {offset} is beyond 65535: use lower ports")
-            };
-            *address = format!("{host}:{port}");
-        }
-        Ok(moved)
+    pub(crate) fn at_addresses(mut self, addresses: [String; 3]) -> Cluster {
+        self.members.iter_mut().zip(addresses).for_each(|(member, address)| (member.address, member.listen) = (address, None));
+        self
     }
 
     /// The role that this cluster pins `certificate` for.

@@ -123,7 +123,7 @@ impl Party {
 
     /// Sends each peer what `write` makes of `own`, and returns that with what `read` makes of theirs.
     /// If any of the three has an error instead, all three fail with it.
-    fn confer<O, T>(
+    pub(crate) fn confer<O, T>(
         &mut self,
         own: Result<O>,
         write: impl Fn(&O, usize, &mut Vec<u8>),

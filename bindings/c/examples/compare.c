@@ -1,0 +1,95 @@
+/* Compares two secret columns, and checks the answers.
+ *
+ *   compare          all three parties in one call
+ *   compare DIR      three parties over TLS, on threads, with the cluster of `jos init DIR`
+ */
+#include <math.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "jos.h"
+
+enum { ROWS = 4 };
+
+static void require(bool holds, const char *what) {
+    if (!holds) {
+        fprintf(stderr, "failed: %s\n", what);
+        exit(1);
+    }
+}
+
+static void check(jos_status status) { require(status == JOS_OK, jos_last_error()); }
+
+typedef struct {
+    const char *role, *folder;
+    const jos_job *job;
+    const jos_half *input;
+    jos_half *result;
+} server;
+
+/* In earnest, each of these runs on its own host. */
+static void *serve(void *argument) {
+    server *self = argument;
+    char cluster[4096], key[4096];
+    snprintf(cluster, sizeof cluster, "%s/cluster.toml", self->folder);
+    snprintf(key, sizeof key, "%s/%s.key", self->folder, self->role);
+    jos_party *party;
+    check(jos_party_connect(self->role, cluster, key, 0, &party));
+    check(jos_party_run(party, self->job, &self->input, self->input != NULL, NULL, &self->result));
+    jos_party_free(party);
+    return NULL;
+}
+
+int main(int argc, char **argv) {
+    const int64_t a[ROWS] = {1, 500, -7, 0}, b[ROWS] = {2, 500, -9, 3};
+    const bool has_a[ROWS] = {true, true, true, false};
+    jos_table *table = jos_table_new();
+    check(jos_table_add_numbers(table, "a", "i32", a, has_a, ROWS));
+    check(jos_table_add_numbers(table, "b", "i32", b, NULL, ROWS));
+
+    const char *expressions[] = {"less = a < b", "wave = sin(b)"}, *mistake = "a +";
+    jos_job *job;
+    require(jos_job_new(&mistake, 1, 0, &job) == JOS_ERROR_INPUT, "a syntax error is refused");
+    require(jos_encrypt(table, NULL, NULL) == JOS_ERROR_INPUT, "a null pointer is refused");
+    check(jos_job_new(expressions, 2, 0, &job));
+
+    jos_half *evh, *kh;
+    check(jos_encrypt(table, &evh, &kh));
+    const char *folder = argc > 1 ? argv[1] : NULL;
+    server servers[] = {
+        {"evh", folder, job, evh, NULL}, {"kh", folder, job, kh, NULL}, {"helper", folder, job, NULL, NULL}};
+    if (folder) {
+        pthread_t threads[3];
+        for (int i = 0; i < 3; i++) require(!pthread_create(&threads[i], NULL, serve, &servers[i]), "a thread starts");
+        for (int i = 0; i < 3; i++) pthread_join(threads[i], NULL);
+    } else {
+        check(jos_run_local(job, evh, kh, &servers[0].result, &servers[1].result));
+    }
+
+    jos_table *results;
+    int64_t less[ROWS];
+    bool has_less[ROWS];
+    double wave[ROWS], max_error;
+    const char *name, *type;
+    char cell[64];
+    check(jos_decrypt(servers[0].result, servers[1].result, &results));
+    check(jos_table_get_numbers(results, 0, less, has_less));
+    check(jos_table_get_doubles(results, 1, wave, NULL));
+    check(jos_table_describe(results, 1, &name, &type, &max_error));
+    for (size_t row = 0; row < jos_table_rows(results); row++) {
+        require(has_less[row] == has_a[row] && less[row] == (has_a[row] && a[row] < b[row]), "a < b");
+        require(fabs(wave[row] - sin((double)b[row])) <= max_error, "sin(b)");
+        check(jos_table_get_cell(results, 1, row, cell, sizeof cell));
+        printf("less: %-5s  %s: %s\n", has_less[row] ? (less[row] ? "true" : "false") : "", name, cell);
+    }
+    printf("back end: %s\n", jos_simd());
+
+    for (int i = 0; i < 3; i++) jos_half_free(servers[i].result);
+    jos_half_free(evh);
+    jos_half_free(kh);
+    jos_job_free(job);
+    jos_table_free(table);
+    jos_table_free(results);
+    return 0;
+}

@@ -1,0 +1,156 @@
+"""The public functions and the party."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+from . import _native
+from ._errors import InputError
+from ._native import Half
+from ._tables import Array, given_columns, result_column
+
+Expressions = str | Sequence[str]
+Path = str | PathLike[str]
+OTHER = "other."
+
+
+def job_of(expressions: Expressions, precision: int) -> tuple[list[str], int]:
+    if not 8 <= precision <= 52:
+        raise InputError(f"the precision is {precision} bits: it must be from 8 to 52")
+    return [expressions] if isinstance(expressions, str) else list(expressions), precision
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None and not 1 <= threads <= 1024:
+        raise InputError(f"threads is {threads}: give 1 to 1024, or None for one a core")
+    return threads or 0
+
+
+def warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+
+
+def encrypt(
+    table: Any,
+    *,
+    columns: Sequence[str] | None = None,
+    types: Mapping[str, str] | None = None,
+    threads: int | None = None,
+) -> tuple[Half, Half]:
+    """Split a table, or these `columns` of it, into the EVH's half and the KH's.
+
+    `table` is a dict of columns, or a pandas, Polars or Arrow table. `types` declares the types of
+    some columns, such as `{"price": "dec(9,2)"}`; the others keep their own.
+    """
+    given = given_columns(table, columns, types or {})
+    evh, kh, messages = _native.encrypt(given, thread_count(threads))
+    warn(messages)
+    return evh, kh
+
+
+def decrypt(
+    evh: Half, kh: Half, *, exact: bool = False, threads: int | None = None
+) -> dict[str, Array]:
+    """Join two halves into NumPy arrays, masked for the columns that may have empty cells.
+
+    Fractions become the nearest float, or with `exact` a `Decimal`. Integers beyond 64 bits become
+    Python's own.
+    """
+    columns = _native.decrypt(evh, kh, exact, thread_count(threads))
+    return {name: result_column(ty, cells, present) for name, ty, cells, present in columns}
+
+
+def eval(
+    expressions: Expressions,
+    table: Any,
+    *,
+    against: Any = None,
+    types: Mapping[str, str] | None = None,
+    precision: int = 24,
+    exact: bool = False,
+    threads: int | None = None,
+) -> dict[str, Array]:
+    """Encrypt `table`, run all three parties in this process, and decrypt the results.
+
+    The protocol is the real one, but this process sees everything: for secrecy, use `Party`. The
+    columns of `against` are `other.NAME`, and aggregates run over its rows for each row of `table`.
+    """
+    job, halves = job_of(expressions, precision), []
+    used, types = _native.columns_used(job[0]), types or {}
+    for prefix, source in [("", table)] if against is None else [("", table), (OTHER, against)]:
+        own = {n: n.removeprefix(prefix) for n in [*used, *types] if n.startswith(OTHER) == bool(prefix)}
+        declared = {own[name]: ty for name, ty in types.items() if name in own}
+        given = given_columns(source, [own[name] for name in used if name in own], declared)
+        evh, kh, messages = _native.encrypt(given, thread_count(threads))
+        warn(messages)
+        halves.append((evh, kh))
+    other = None if against is None else halves[1]
+    evh, kh, messages = _native.run(*job, halves[0], other, thread_count(threads))
+    warn(messages)
+    return decrypt(evh, kh, exact=exact, threads=threads)
+
+
+def explain(
+    expressions: Expressions, types: Mapping[str, str], *, precision: int = 24
+) -> dict[str, Any]:
+    """A job's `rounds`, its `wire_bits` a row, and its `outputs` with their error bounds."""
+    texts, precision = job_of(expressions, precision)
+    rounds, wire_bits, outputs, messages = _native.explain(texts, list(types.items()), precision)
+    warn(messages)
+    keys = ("name", "type", "nullable", "max_error")
+    described = [dict(zip(keys, output, strict=True)) for output in outputs]
+    return {"rounds": rounds, "wire_bits": wire_bits, "outputs": described}
+
+
+def simd() -> str:
+    """The SIMD back end in use: "portable", "avx2" or "avx512"."""
+    return _native.simd()
+
+
+class Party:
+    """One of the three parties. It keeps its TLS connections, and runs job after job.
+
+    `role` is "evh", "kh" or "helper"; `cluster` and `key` are the files of `jos keygen`. This waits
+    up to `timeout` seconds for the two peers, and later as long for one that falls silent.
+    """
+
+    def __init__(
+        self,
+        role: str,
+        cluster: Path,
+        key: Path,
+        *,
+        timeout: float = 60,
+        threads: int | None = None,
+    ) -> None:
+        self._party = _native.Party(role, (cluster, key), timeout, thread_count(threads), None)
+
+    def run(
+        self,
+        expressions: Expressions,
+        *inputs: Half,
+        against: Half | None = None,
+        output: Path | None = None,
+        precision: int = 24,
+    ) -> Half | None:
+        """Run one job with the peers, who must give the same expressions.
+
+        Returns this party's half of the result, which is streamed into the file `output` if one is
+        given. The helper has no inputs, and gets None.
+        """
+        job = job_of(expressions, precision)
+        half, messages = self._party.run(job, (list(inputs), against), output, None, None)
+        warn(messages)
+        return half
+
+    def close(self) -> None:
+        """Hang up on the peers."""
+        self._party.close()
+
+    def __enter__(self) -> "Party":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

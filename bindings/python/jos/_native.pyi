@@ -1,0 +1,59 @@
+from os import PathLike
+from typing import Any, final
+
+_Path = str | PathLike[str]
+__version__: str
+
+@final
+class Half:
+    @staticmethod
+    def open(path: _Path) -> Half: ...
+    def save(self, path: _Path) -> None: ...
+    @property
+    def role(self) -> str: ...
+    @property
+    def rows(self) -> int: ...
+    @property
+    def types(self) -> dict[str, str]: ...
+
+@final
+class ArrowColumn: ...
+
+@final
+class Party:
+    def __new__(
+        cls,
+        role: str,
+        files: tuple[_Path, _Path],
+        timeout: float,
+        threads: int,
+        addresses: list[str] | None,
+    ) -> Party: ...
+    def run(
+        self,
+        job: tuple[list[str], int],
+        tables: tuple[list[Half], Half | None],
+        output: _Path | None,
+        shard: tuple[int, int] | None,
+        parts: list[Half] | None,
+    ) -> tuple[Half | None, list[str]]: ...
+    def announce(self, message: str) -> list[str]: ...
+    def close(self) -> None: ...
+
+def arrow_columns(table: object) -> list[tuple[str, ArrowColumn]]: ...
+def columns_used(expressions: list[str]) -> list[str]: ...
+def decrypt(evh: Half, kh: Half, exact: bool, threads: int) -> list[tuple[str, str, Any, Any]]: ...
+def encrypt(
+    given: list[tuple[str, Any, str | None, Any]], threads: int
+) -> tuple[Half, Half, list[str]]: ...
+def explain(
+    expressions: list[str], types: list[tuple[str, str]], precision: int
+) -> tuple[int, float, list[tuple[str, str, bool, float]], list[str]]: ...
+def run(
+    expressions: list[str],
+    precision: int,
+    table: tuple[Half, Half],
+    other: tuple[Half, Half] | None,
+    threads: int,
+) -> tuple[Half, Half, list[str]]: ...
+def simd() -> str: ...

@@ -1,0 +1,181 @@
+"""Between the tables that users have and the columns of the native module."""
+
+import difflib
+import importlib.util
+import sys
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._errors import InputError
+
+Array = NDArray[Any]
+#: A name, the cells, their type if it is known, and which cells have a value.
+Given = tuple[str, Any, str | None, Array | None]
+MAX_DIGITS = 38
+
+
+def given_columns(table: Any, names: Sequence[str] | None, types: Mapping[str, str]) -> list[Given]:
+    """The columns of `table` that have these `names`, or all of them."""
+    columns = _by_name(table, names)
+    for name in [*(names or []), *types]:
+        if name not in columns:
+            near = difflib.get_close_matches(name, list(columns), n=1, cutoff=0)
+            raise InputError(
+                f"the table has no column `{name}`" + (f": did you mean `{near[0]}`?" if near else "")
+            )
+    # A job that reads no column still needs one for the rows.
+    chosen = list(columns) if names is None else names or list(columns)[:1]
+    return [_given(name, columns[name], types.get(name)) for name in chosen]
+
+
+def _by_name(table: Any, names: Sequence[str] | None) -> dict[str, Any]:
+    if isinstance(table, Mapping):
+        return {str(name): column for name, column in table.items()}
+    if isinstance(table, np.ndarray) and table.dtype.names:
+        return {name: table[name] for name in table.dtype.names}
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(table, pandas.DataFrame):
+        # Column by column, so that the index and unused columns are not converted.
+        pairs = [(str(name), column) for name, column in table.items()]
+    elif hasattr(table, "__arrow_c_stream__"):
+        pairs = list(_native.arrow_columns(table))
+    else:
+        raise InputError(
+            f"a {type(table).__name__} is no table: give a dict of columns, "
+            "or a pandas, Polars or Arrow table"
+        )
+    columns: dict[str, Any] = {}
+    for name, column in pairs:
+        if name in columns and (names is None or name in names):
+            raise InputError(f"two columns are named `{name}`: rename one")
+        columns[name] = column
+    return columns
+
+
+def _through_arrow(column: Any) -> Any:
+    """A pandas, Polars or Arrow column as the native module's, unless NumPy serves as well."""
+    if isinstance(getattr(column, "dtype", None), np.dtype):
+        return column
+    library = type(column).__module__.partition(".")[0]
+    if library == "pyarrow":
+        table = sys.modules["pyarrow"].table({"column": column})
+    elif library == "polars":
+        table = column.to_frame()
+    elif library == "pandas" and hasattr(column, "to_frame"):
+        if importlib.util.find_spec("pyarrow") is None:
+            return column.to_numpy(dtype=object, na_value=None)
+        table = column.to_frame("column")
+    else:
+        return column
+    return _native.arrow_columns(table)[0][1]
+
+
+def _given(name: str, column: Any, declared: str | None) -> Given:
+    column = _through_arrow(column)
+    if isinstance(column, _native.ArrowColumn):
+        return name, column, declared, None
+    # Left to itself, NumPy would turn a list of large integers into floats.
+    cells = np.array(column, dtype=object) if isinstance(column, list | tuple) else column
+    mask = np.ma.getmask(cells)
+    cells = np.asarray(np.ma.getdata(cells))
+    if cells.ndim == 2 and cells.dtype in (np.uint8, np.bool_):
+        present = None if mask is np.ma.nomask else ~np.any(mask, axis=1)
+        return name, *_codes(name, cells, declared), present
+    if cells.ndim != 1:
+        raise InputError(
+            f"column `{name}` has {cells.ndim} dimensions: give one value a row, "
+            "or for codes a matrix of uint8 or bool"
+        )
+    present = None if mask is np.ma.nomask else ~np.asarray(mask)
+    if cells.dtype.kind in "OUT":
+        return _objects(name, cells.tolist(), declared, present)
+    return _numbers(name, cells, declared, present)
+
+
+def _codes(name: str, cells: Array, declared: str | None) -> tuple[Array, str]:
+    bits = cells.shape[1] * (1 if cells.dtype == np.bool_ else 8)
+    if cells.dtype == np.bool_:
+        cells = np.packbits(np.pad(cells, [(0, 0), (-bits % 8, 0)]), axis=1)
+    fitting = [f"bits({8 * cells.shape[1] - spare})" for spare in range(8)]
+    if declared is not None and declared.replace(" ", "") not in fitting:
+        raise InputError(f"column `{name}` holds codes of {bits} bits, which are not {declared}")
+    return np.ascontiguousarray(cells).reshape(-1), declared or f"bits({bits})"
+
+
+def _numbers(name: str, cells: Array, declared: str | None, present: Array | None) -> Given:
+    kind, bits = cells.dtype.kind, 8 * cells.dtype.itemsize
+    if kind not in "biuf" or bits > 64:
+        raise InputError(
+            f"column `{name}` has dtype {cells.dtype}, which jos cannot compute on: "
+            "convert it to numbers or text"
+        )
+    # This copies only strided, unaligned or byte-swapped arrays.
+    cells = np.require(cells, cells.dtype.newbyteorder("="), ["C", "A"])
+    if kind == "f":
+        cells = cells if present is None else np.where(present, cells, np.nan)
+        return name, cells.astype(np.float32) if bits == 16 else cells, declared, None
+    if declared is not None and not declared.strip().lower().startswith(("u", "i", "bool")):
+        return _objects(name, cells.tolist(), declared, present)
+    if kind == "b":
+        return name, cells.view(np.uint8), declared or "bool", present
+    return name, cells, declared or f"{kind}{bits}", present
+
+
+def _is_missing(cell: object) -> bool:
+    return cell is None or (isinstance(cell, float | Decimal) and cell != cell)
+
+
+def _objects(name: str, cells: list[Any], declared: str | None, present: Array | None) -> Given:
+    cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+    filled = np.array([not _is_missing(cell) for cell in cells], dtype=bool)
+    if present is not None or not filled.all():
+        present = filled = filled if present is None else filled & present
+    kinds = {type(cell) for cell, keep in zip(cells, filled, strict=True) if keep}
+
+    def filled_with(blank: object) -> list[Any]:
+        return [cell if keep else blank for cell, keep in zip(cells, filled, strict=True)]
+
+    if kinds == {str}:
+        # Any real cell fits the column's type, which a blank one may not.
+        return name, filled_with(cells[int(filled.argmax())]), declared, present
+    if kinds == {bool} and declared is None:
+        return _numbers(name, np.array(filled_with(False)), None, present)
+    if float in kinds and kinds <= {int, float} and all(float(x) == x for x in filled_with(0)):
+        return _numbers(name, np.array(filled_with(0.0), dtype=np.float64), declared, present)
+    if not kinds <= {bool, int, Decimal}:
+        found = " and ".join(sorted(kind.__name__ for kind in kinds))
+        raise InputError(f"column `{name}` holds {found}: give numbers of one kind, or text")
+    counts, digits, scale = _decimals(name, filled_with(0))
+    if declared is None and scale == 0 and all(-(2**63) <= count < 2**63 for count in counts):
+        declared = "i64"
+    return name, (counts, digits, scale), declared, present
+
+
+def _decimals(name: str, cells: list[Any]) -> tuple[list[int], int, int]:
+    """Counts of the finest unit among `cells`, a common number of digits, and the scale."""
+    exponents = [cell.as_tuple().exponent for cell in cells if isinstance(cell, Decimal)]
+    if all(isinstance(exponent, int) and abs(exponent) <= MAX_DIGITS for exponent in exponents):
+        scale = max([0, *(-int(exponent) for exponent in exponents)])
+        ratios = (cell.as_integer_ratio() for cell in cells)
+        counts = [top * 10**scale // bottom for top, bottom in ratios]
+        largest = max([10**scale - 1, *map(abs, counts)])
+        for digits in (9, 18, MAX_DIGITS):
+            if largest < 10**digits:
+                return counts, digits, scale
+    raise InputError(f"column `{name}` needs more than {MAX_DIGITS} digits: round it")
+
+
+def result_column(ty: str, cells: Any, present: Array | None) -> Array:
+    """A decrypted column as a NumPy array, masked if it may have empty cells."""
+    if isinstance(cells, list):
+        parse = str if ty == "text" else int if ty[0] in "ui" else Decimal
+        cells = np.array([parse(cell) if cell else None for cell in cells], dtype=object)
+    elif ty.startswith("bits"):
+        cells = cells.reshape(-1, (int(ty[5:-1]) + 7) // 8)
+        present = None if present is None else np.repeat(present[:, None], cells.shape[1], axis=1)
+    return np.asarray(cells) if present is None else np.ma.MaskedArray(cells, ~present)

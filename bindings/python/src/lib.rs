@@ -1,0 +1,74 @@
+//! The native part of the `jos` Python package. Its interface is private to that package.
+#![forbid(unsafe_code)]
+
+mod columns;
+mod half;
+mod party;
+mod results;
+mod running;
+
+use jos::{Field, Job, Link, Local, Options};
+use pyo3::prelude::*;
+
+use half::Half;
+use running::{Runner, to_python};
+
+/// Name, type, whether it may be empty, and the bound on its error.
+type Facts = (String, String, bool, f64);
+
+fn facts(fields: &[Field]) -> Vec<Facts> {
+    fields.iter().map(|field| (field.name().to_owned(), field.ty().to_string(), field.is_nullable(), field.max_error())).collect()
+}
+
+#[pyfunction]
+fn columns_used(expressions: Vec<String>) -> PyResult<Vec<String>> {
+    Job::columns_used(&expressions).map_err(to_python)
+}
+
+#[pyfunction]
+fn simd() -> PyResult<&'static str> {
+    Ok(Local::new(Link::Memory).map_err(to_python)?.simd())
+}
+
+/// Rounds, bits a row, outputs and warnings.
+#[pyfunction]
+fn explain(py: Python, expressions: Vec<String>, types: Vec<(String, String)>, precision: u32) -> PyResult<(u32, f64, Vec<Facts>, Vec<String>)> {
+    let job = py.detach(|| {
+        let schema = types.into_iter().map(|(name, ty)| Ok(Field::new(name, ty.parse()?))).collect::<jos::Result<Vec<Field>>>()?;
+        Job::compile(&expressions, &schema, &Options::default().precision(precision))
+    });
+    let job = job.map_err(to_python)?;
+    Ok((job.cost().rounds, job.cost().wire_bits, facts(job.outputs()), job.warnings().to_vec()))
+}
+
+/// Runs all three parties here, and returns the halves of the result and the job's warnings.
+#[pyfunction]
+fn run(py: Python, expressions: Vec<String>, precision: u32, table: [Half; 2], other: Option<[Half; 2]>, threads: usize) -> PyResult<(Half, Half, Vec<String>)> {
+    let runner = Runner::new(threads)?;
+    runner.run(py, || {
+        let ([Half(evh), Half(kh)], mut local) = (&table, Local::new(Link::Memory)?.cancel(&runner.cancel));
+        let schema = [evh.fields(), other.iter().flat_map(|other| other[0].0.fields()).map(Field::of_other).collect()].concat();
+        let rows = other.as_ref().map_or(evh, |other| &other[0].0).rows();
+        let job = Job::compile(&expressions, &schema, &Options::default().precision(precision).max_rows(rows))?;
+        let (evh, kh) = match &other {
+            Some([Half(other_evh), Half(other_kh)]) => local.run_against(&job, (evh, kh), (other_evh, other_kh))?,
+            None => local.run(&job, evh, kh)?,
+        };
+        Ok((Half(evh), Half(kh), job.warnings().to_vec()))
+    })
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<Half>()?;
+    module.add_class::<party::Party>()?;
+    module.add_class::<columns::ArrowColumn>()?;
+    module.add_function(wrap_pyfunction!(columns::arrow_columns, module)?)?;
+    module.add_function(wrap_pyfunction!(columns::encrypt, module)?)?;
+    module.add_function(wrap_pyfunction!(results::decrypt, module)?)?;
+    module.add_function(wrap_pyfunction!(columns_used, module)?)?;
+    module.add_function(wrap_pyfunction!(explain, module)?)?;
+    module.add_function(wrap_pyfunction!(run, module)?)?;
+    module.add_function(wrap_pyfunction!(simd, module)?)
+}

@@ -1,0 +1,66 @@
+//! One party that keeps its connections.
+
+use std::path::PathBuf;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use jos::{Cluster, Key, Options, Work};
+use pyo3::prelude::*;
+
+use crate::half::Half;
+use crate::running::{Runner, input_error, run_error, to_python};
+
+#[pyclass(frozen)]
+pub struct Party {
+    runner: Runner,
+    /// `None` once closed.
+    party: Mutex<Option<jos::Party>>,
+}
+
+impl Party {
+    fn with_party<T: Send>(&self, py: Python, work: impl FnOnce(&mut jos::Party) -> jos::Result<T> + Send) -> PyResult<T> {
+        self.runner.run_raising(py, || match self.party.try_lock().as_deref_mut() {
+            Ok(Some(party)) => work(party).map_err(to_python),
+            Ok(None) => Err(run_error("this party is closed: make a new one")),
+            Err(_) => Err(run_error("this party is running another job: run one at a time")),
+        })
+    }
+}
+
+#[pymethods]
+impl Party {
+    /// `addresses` take the place of those in the cluster file.
+    #[new]
+    fn new(py: Python, role: &str, files: (PathBuf, PathBuf), timeout: f64, threads: usize, addresses: Option<[String; 3]>) -> PyResult<Party> {
+        let timeout = Duration::try_from_secs_f64(timeout).ok().filter(|_| timeout >= 0.5).ok_or_else(|| input_error("the timeout must be at least 0.5 seconds"))?;
+        let runner = Runner::new(threads)?;
+        let party = runner.run(py, || {
+            let (cluster, key) = (Cluster::open(files.0)?, Key::open(files.1)?);
+            let cluster = addresses.into_iter().fold(cluster, jos::lab::at_addresses);
+            jos::Party::builder(role.parse()?, &cluster, &key).timeout(timeout).cancel(&runner.cancel).connect()
+        })?;
+        Ok(Party { runner, party: Mutex::new(Some(party)) })
+    }
+
+    /// This party's half of the result, and the job's warnings.
+    fn run(&self, py: Python, job: (Vec<String>, u32), tables: (Vec<Half>, Option<Half>), output: Option<PathBuf>, shard: Option<(u64, u64)>, parts: Option<Vec<Half>>) -> PyResult<(Option<Half>, Vec<String>)> {
+        self.with_party(py, |party| {
+            let mut work = tables.0.iter().map(|half| &half.0).fold(Work::compile(&job.0, &Options::default().precision(job.1)), Work::input);
+            work = tables.1.iter().map(|half| &half.0).fold(work, Work::against);
+            work = output.into_iter().fold(work, Work::output);
+            work = shard.into_iter().fold(work, |work, (start, end)| work.shard(start..end));
+            work = parts.into_iter().fold(work, |work, parts| work.merge(&parts.into_iter().map(|half| half.0).collect::<Vec<_>>()));
+            Ok((party.run(&work)?.map(Half), party.warnings().to_vec()))
+        })
+    }
+
+    /// Tells both peers a public `message`, and returns those of the EVH, the KH and the helper.
+    fn announce(&self, py: Python, message: String) -> PyResult<[String; 3]> {
+        self.with_party(py, |party| jos::lab::announce(party, &message))
+    }
+
+    fn close(&self, py: Python) {
+        self.runner.cancel.cancel();
+        py.detach(|| drop(self.party.lock().map(|mut party| party.take())));
+    }
+}

@@ -1,0 +1,118 @@
+import doctest
+import math
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import jos
+
+RANDOM = np.random.default_rng(1)
+
+
+def test_the_example_in_the_package_runs():
+    assert doctest.testmod(jos) == (0, 2)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", ">i4"])
+def test_comparisons_of_every_integer_type_strided_or_not(dtype):
+    info = np.iinfo(dtype)
+    both = RANDOM.integers(info.min, info.max, (2000, 2), np.dtype(dtype).newbyteorder("="), True)
+    both = both.astype(dtype)
+    for a, b in [(both[:, 0], both[::-1, 1]), (both[:, 0].copy(), both[:, 1].copy())]:
+        result = jos.eval("y = a < b", {"a": a, "b": b})["y"]
+        assert result.dtype == bool and np.array_equal(result, a < b)
+
+
+@pytest.mark.parametrize("make", [dict, pd.DataFrame, pl.DataFrame, pa.table])
+def test_tables_of_every_library_with_empty_cells(make):
+    table = make({"n": [1, None, -3], "x": [0.1, 2.5, None], "t": ["a", "b", None]})
+    result = jos.eval(["m = n * 2", "e = x + 0.2 == 0.3", "b = t == 'b'", "s = sin(x)"], table)
+    assert result["m"].tolist() == [2, None, -6]
+    assert result["e"].tolist() == [True, False, None]
+    assert result["b"].tolist() == [False, True, None]
+    assert result["s"][1] == pytest.approx(math.sin(2.5), abs=2**-24)
+
+
+def test_single_columns_of_every_library():
+    columns = {
+        "a": pd.Series([1, None, 3], dtype="Int32", index=[7, 8, 9]),
+        "b": pl.Series([10, 20, 30]),
+        "c": pa.chunked_array([[100], [200, 300]]),
+        "d": np.ma.MaskedArray([1000, 2000, 3000], [False, False, True]),
+        "e": pd.Series(["x", "y", "x"], dtype="category"),
+    }
+    assert jos.eval("y = a + b + c + d + (e == 'x')", columns)["y"].tolist() == [1112, None, None]
+
+
+def test_wide_and_exact_results():
+    table = {"a": [2**63 - 1, -(2**63)], "d": [Decimal("0.10"), Decimal("-7.25")]}
+    result = jos.eval(["square = a * a", "small = a - a + 1", "triple = 3 * d"], table, exact=True)
+    assert result["square"].tolist() == [(2**63 - 1) ** 2, 2**126]
+    assert result["small"].dtype == np.int64
+    assert result["triple"].tolist() == [Decimal("0.30"), Decimal("-21.75")]
+    assert jos.eval("y = a == 2**64 + 1", {"a": [2**64 + 1, 2**64]})["y"].tolist() == [True, False]
+
+
+def test_a_declared_type_keeps_the_values():
+    for ty in ["u3", "dec(5,2)", "fix(8,4)"]:
+        result = jos.eval("y = a + 1", {"a": np.array([1, 7])}, types={"a": ty})
+        assert result["y"].tolist() == [2, 8]
+
+
+def test_floats_that_are_rounded_say_so():
+    x = RANDOM.normal(size=1000)
+    with pytest.warns(UserWarning, match="rounds it"):
+        assert np.allclose(jos.eval("y = x * x", {"x": x})["y"], x * x, rtol=0, atol=1e-14)
+
+
+def test_totals_and_matching():
+    probes, gallery = (RANDOM.random((rows, 45)) < 0.5 for rows in (40, 300))
+    distances = (probes[:, None] != gallery).sum(axis=2)
+    job = ["_d = hamming(code, other.code)", "hits = count(_d <= 18)", "best = argmin(_d)"]
+    result = jos.eval(job, {"code": probes}, against={"code": gallery})
+    assert np.array_equal(result["hits"], (distances <= 18).sum(axis=1))
+    assert np.array_equal(result["best"], distances.argmin(axis=1))
+    assert jos.eval("n = count()", {"a": [1, 2, 3]})["n"].tolist() == [3]
+
+
+def test_halves_go_through_files(tmp_path):
+    codes = RANDOM.integers(0, 256, (5, 3), np.uint8)
+    for half in jos.encrypt({"code": codes, "n": np.arange(5, dtype="i2")}):
+        half.save(tmp_path / half.role)
+    evh, kh = jos.Half.open(tmp_path / "evh"), jos.Half.open(tmp_path / "kh")
+    assert (evh.rows, evh.types) == (5, {"code": "bits(24)", "n": "i16"})
+    assert np.array_equal(jos.decrypt(evh, kh)["code"], codes)
+    with pytest.raises(jos.InputError, match="swapped"):
+        jos.decrypt(kh, evh)
+
+
+def test_explain():
+    report = jos.explain("y = sin(x)", {"x": "i32"})
+    assert (report["rounds"], report["wire_bits"]) == (1, 192)
+    assert 0 < report["outputs"][0]["max_error"] <= 2**-24
+
+
+@pytest.mark.parametrize(
+    ("expression", "table", "options", "message"),
+    [
+        ("agee", {"age": [1]}, {}, "did you mean `age`"),
+        ("a +", {"a": [1]}, {}, "syntax error"),
+        ("a + b", {"a": [1], "b": [1, 2]}, {}, "one length"),
+        ("a", {"a": np.array([300])}, {"types": {"a": "u8"}}, "300 does not fit u8"),
+        ("a", {"a": [1.5]}, {"types": {"a": "i8"}}, "1.5 does not fit i8"),
+        ("a", {"a": [1, "x"]}, {}, "int and str"),
+        ("a", {"a": np.array([np.inf])}, {}, "inf"),
+        ("a", {"a": np.zeros((2, 2))}, {}, "2 dimensions"),
+        ("a", {"a": np.array([1j])}, {}, "complex"),
+        ("a", [1, 2], {}, "no table"),
+        ("a", {"a": [1]}, {"precision": -1}, "from 8 to 52"),
+        ("any(a == other.a)", {"a": [1]}, {}, "second table"),
+    ],
+)
+def test_bad_input_is_an_exception(expression, table, options, message):
+    with pytest.raises(jos.InputError, match=message):
+        jos.eval(expression, table, **options)
