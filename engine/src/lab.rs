@@ -82,7 +82,8 @@ pub fn at_addresses(cluster: Cluster, addresses: [String; 3]) -> Cluster {
 /// Tells both peers a public `message`, and returns those of the EVH, the KH and the helper.
 pub fn announce(party: &mut Party, message: &str) -> Result<[String; 3]> {
     party.mesh.begin()?;
-    let (role, write) = (party.role(), |message: &&str, _, out: &mut Vec<u8>| crate::bytes::put_text(out, message));
+    let (role, write) =
+        (party.role(), |message: &&str, _, out: &mut Vec<u8>| crate::bytes::put_text(out, message));
     let (_, theirs) = party.confer(Ok(message), write, |_, bytes| bytes.text())?;
     Ok(Role::ALL.map(|of| if of == role { message } else { &theirs[role.side_of(of)] }.to_owned()))
 }

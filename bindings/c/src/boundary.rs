@@ -23,7 +23,14 @@ pub type Result<T> = std::result::Result<T, Failure>;
 
 impl From<engine::Error> for Failure {
     fn from(error: engine::Error) -> Failure {
-        Failure(if error.kind() == engine::ErrorKind::Input { Status::JosErrorInput } else { Status::JosErrorRun }, error.to_string())
+        Failure(
+            if error.kind() == engine::ErrorKind::Input {
+                Status::JosErrorInput
+            } else {
+                Status::JosErrorRun
+            },
+            error.to_string(),
+        )
     }
 }
 
@@ -40,8 +47,17 @@ pub fn c_string(text: &str) -> CString {
 }
 
 pub fn guarded(call: impl FnOnce() -> Result<()>) -> Status {
-    let internal = |_| Err(Failure(Status::JosErrorInternal, "jos has a bug: please report what it printed".to_owned()));
-    let Err(Failure(status, message)) = catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(internal) else { return Status::JosOk };
+    let internal = |_| {
+        Err(Failure(
+            Status::JosErrorInternal,
+            "jos has a bug: please report what it printed".to_owned(),
+        ))
+    };
+    let Err(Failure(status, message)) =
+        catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(internal)
+    else {
+        return Status::JosOk;
+    };
     // While a thread ends, there is no place left for the message.
     let _ = LAST_ERROR.try_with(|last| last.replace(c_string(&message)));
     status
@@ -74,7 +90,9 @@ pub unsafe fn array<'a, T>(start: *const T, len: usize, name: &str) -> Result<&'
 pub unsafe fn text<'a>(start: *const c_char, name: &str) -> Result<&'a str> {
     given((!start.is_null()).then_some(()), name)?;
     // SAFETY: the caller promises a string that ends in a zero byte.
-    unsafe { CStr::from_ptr(start) }.to_str().map_err(|_| bad_input(format!("`{name}` is not UTF-8")))
+    unsafe { CStr::from_ptr(start) }
+        .to_str()
+        .map_err(|_| bad_input(format!("`{name}` is not UTF-8")))
 }
 
 /// A place for a result, which need not be initialised.

@@ -10,7 +10,11 @@ pub struct Half(pub(crate) engine::Half);
 
 /// Splits a table into the half of the encrypted value holder (EVH) and that of the key holder (KH).
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_encrypt(table: Option<&Table>, evh: *mut *mut Half, kh: *mut *mut Half) -> Status {
+pub unsafe extern "C" fn jos_encrypt(
+    table: Option<&Table>,
+    evh: *mut *mut Half,
+    kh: *mut *mut Half,
+) -> Status {
     guarded(|| {
         // SAFETY: the caller keeps the header's rules.
         let (evh, kh) = unsafe { (Out::new(evh, "evh")?, Out::new(kh, "kh")?) };
@@ -23,11 +27,17 @@ pub unsafe extern "C" fn jos_encrypt(table: Option<&Table>, evh: *mut *mut Half,
 
 /// Joins two halves into a new table.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_decrypt(evh: Option<&Half>, kh: Option<&Half>, table: *mut *mut Table) -> Status {
+pub unsafe extern "C" fn jos_decrypt(
+    evh: Option<&Half>,
+    kh: Option<&Half>,
+    table: *mut *mut Table,
+) -> Status {
     guarded(|| {
         // SAFETY: the caller keeps the header's rules.
         let (out, mut table) = (unsafe { Out::new(table, "table")? }, Table::default());
-        engine::decrypt(&given(evh, "evh")?.0, &given(kh, "kh")?.0)?.into_iter().for_each(|column| table.push(column));
+        engine::decrypt(&given(evh, "evh")?.0, &given(kh, "kh")?.0)?
+            .into_iter()
+            .for_each(|column| table.push(column));
         out.give(table);
         Ok(())
     })

@@ -22,17 +22,29 @@ pub struct Party(engine::Party);
 #[unsafe(no_mangle)]
 pub extern "C" fn jos_simd() -> *const c_char {
     static NAME: OnceLock<CString> = OnceLock::new();
-    NAME.get_or_init(|| c_string(Local::new(Link::Memory).map_or("", |local| local.simd()))).as_ptr()
+    NAME.get_or_init(|| c_string(Local::new(Link::Memory).map_or("", |local| local.simd())))
+        .as_ptr()
 }
 
 /// A job of `count` expressions. `precision` is from 8 to 52 bits, or 0 for the default of 24.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_job_new(expressions: *const *const c_char, count: usize, precision: u32, job: *mut *mut Job) -> Status {
+pub unsafe extern "C" fn jos_job_new(
+    expressions: *const *const c_char,
+    count: usize,
+    precision: u32,
+    job: *mut *mut Job,
+) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
-        let texts = array(expressions, count, "expressions")?.iter().map(|&expression| Ok(text(expression, "expressions")?.to_owned()));
+        let texts = array(expressions, count, "expressions")?
+            .iter()
+            .map(|&expression| Ok(text(expression, "expressions")?.to_owned()));
         let expressions = texts.collect::<crate::boundary::Result<Vec<String>>>()?;
-        let options = if precision == 0 { Options::default() } else { Options::default().precision(precision) };
+        let options = if precision == 0 {
+            Options::default()
+        } else {
+            Options::default().precision(precision)
+        };
         Work::compile(&expressions, &options).check(engine::Role::Helper)?;
         Out::new(job, "job")?.give(Job { expressions, options });
         Ok(())
@@ -47,12 +59,23 @@ pub extern "C" fn jos_job_free(job: Option<Box<Job>>) {
 
 /// Runs all three parties in this process, which thus sees everything: for trials and tests.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_run_local(job: Option<&Job>, evh: Option<&Half>, kh: Option<&Half>, result_evh: *mut *mut Half, result_kh: *mut *mut Half) -> Status {
+pub unsafe extern "C" fn jos_run_local(
+    job: Option<&Job>,
+    evh: Option<&Half>,
+    kh: Option<&Half>,
+    result_evh: *mut *mut Half,
+    result_kh: *mut *mut Half,
+) -> Status {
     guarded(|| {
         // SAFETY: the caller keeps the header's rules.
-        let outs = unsafe { (Out::new(result_evh, "result_evh")?, Out::new(result_kh, "result_kh")?) };
+        let outs =
+            unsafe { (Out::new(result_evh, "result_evh")?, Out::new(result_kh, "result_kh")?) };
         let (job, Half(evh), Half(kh)) = (given(job, "job")?, given(evh, "evh")?, given(kh, "kh")?);
-        let job = engine::Job::compile(&job.expressions, &evh.fields(), &job.options.clone().max_rows(evh.rows()))?;
+        let job = engine::Job::compile(
+            &job.expressions,
+            &evh.fields(),
+            &job.options.clone().max_rows(evh.rows()),
+        )?;
         let (evh, kh) = Local::new(Link::Memory)?.run(&job, evh, kh)?;
         outs.0.give(Half(evh));
         outs.1.give(Half(kh));
@@ -63,13 +86,26 @@ pub unsafe extern "C" fn jos_run_local(job: Option<&Job>, evh: Option<&Half>, kh
 /// Joins the two peers as `role`: "evh", "kh" or "helper". It waits up to `timeout_seconds` for them,
 /// and later as long for one that falls silent; 0 means a minute.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_party_connect(role: *const c_char, cluster_file: *const c_char, key_file: *const c_char, timeout_seconds: u32, party: *mut *mut Party) -> Status {
+pub unsafe extern "C" fn jos_party_connect(
+    role: *const c_char,
+    cluster_file: *const c_char,
+    key_file: *const c_char,
+    timeout_seconds: u32,
+    party: *mut *mut Party,
+) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
         let (out, role) = (Out::new(party, "party")?, text(role, "role")?.parse()?);
-        let (cluster, key) = (Cluster::open(text(cluster_file, "cluster_file")?)?, Key::open(text(key_file, "key_file")?)?);
+        let (cluster, key) = (
+            Cluster::open(text(cluster_file, "cluster_file")?)?,
+            Key::open(text(key_file, "key_file")?)?,
+        );
         let connector = engine::Party::builder(role, &cluster, &key);
-        let connector = if timeout_seconds == 0 { connector } else { connector.timeout(Duration::from_secs(timeout_seconds.into())) };
+        let connector = if timeout_seconds == 0 {
+            connector
+        } else {
+            connector.timeout(Duration::from_secs(timeout_seconds.into()))
+        };
         out.give(Party(connector.connect()?));
         Ok(())
     })
@@ -79,11 +115,21 @@ pub unsafe extern "C" fn jos_party_connect(role: *const c_char, cluster_file: *c
 /// `against` is null, or its half of a second table, whose columns are `other.NAME`. The helper has no
 /// inputs, and its `result` is set to null.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_party_run(party: Option<&mut Party>, job: Option<&Job>, inputs: *const *const Half, count: usize, against: Option<&Half>, result: *mut *mut Half) -> Status {
+pub unsafe extern "C" fn jos_party_run(
+    party: Option<&mut Party>,
+    job: Option<&Job>,
+    inputs: *const *const Half,
+    count: usize,
+    against: Option<&Half>,
+    result: *mut *mut Half,
+) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
         let (out, job) = (Out::new(result, "result")?, given(job, "job")?);
-        let mut work = against.iter().fold(Work::compile(&job.expressions, &job.options), |work, half| work.against(&half.0));
+        let mut work =
+            against.iter().fold(Work::compile(&job.expressions, &job.options), |work, half| {
+                work.against(&half.0)
+            });
         for &half in array(inputs, count, "inputs")? {
             work = work.input(&given(half.as_ref(), "inputs")?.0);
         }

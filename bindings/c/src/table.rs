@@ -4,7 +4,9 @@ use std::ffi::{CString, c_char};
 
 use engine::{Column, Field, Type, Values};
 
-use crate::boundary::{Out, Result, Status, array, bad_input, c_string, free, given, guarded, text};
+use crate::boundary::{
+    Out, Result, Status, array, bad_input, c_string, free, given, guarded, text,
+};
 
 /// Columns of plaintext: the input of `jos_encrypt`, and the result of `jos_decrypt`.
 #[derive(Default)]
@@ -16,19 +18,25 @@ pub struct Table {
 
 impl Table {
     pub(crate) fn push(&mut self, column: Column<'static>) {
-        self.labels.push([c_string(column.field().name()), c_string(&column.field().ty().to_string())]);
+        self.labels
+            .push([c_string(column.field().name()), c_string(&column.field().ty().to_string())]);
         self.columns.push(column);
     }
 
     fn column(&self, index: usize) -> Result<&Column<'static>> {
-        self.columns.get(index).ok_or_else(|| bad_input(format!("there is no column {index}: the table has {}", self.columns.len())))
+        self.columns.get(index).ok_or_else(|| {
+            bad_input(format!("there is no column {index}: the table has {}", self.columns.len()))
+        })
     }
 
     /// `present` is null, or has a flag for each row.
     unsafe fn add(&mut self, column: Column<'static>, present: *const bool) -> Result<()> {
         let flags = if present.is_null() { 0 } else { column.rows() };
         // SAFETY: the caller promises that. Read as bytes, any value is sound.
-        let flags: Vec<bool> = unsafe { array(present.cast::<u8>(), flags, "present")? }.iter().map(|&flag| flag != 0).collect();
+        let flags: Vec<bool> = unsafe { array(present.cast::<u8>(), flags, "present")? }
+            .iter()
+            .map(|&flag| flag != 0)
+            .collect();
         self.push(if present.is_null() { column } else { column.with_present(flags) });
         Ok(())
     }
@@ -49,18 +57,38 @@ pub extern "C" fn jos_table_free(table: Option<Box<Table>>) {
 /// Copies in a column of numbers or booleans. They are counts of the type's unit: 125 is 1.25 in
 /// `dec(5,2)`. For `u64`, pass the same bits. `present` is null, or says for each row if it has a value.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_table_add_numbers(table: Option<&mut Table>, name: *const c_char, type_name: *const c_char, values: *const i64, present: *const bool, rows: usize) -> Status {
+pub unsafe extern "C" fn jos_table_add_numbers(
+    table: Option<&mut Table>,
+    name: *const c_char,
+    type_name: *const c_char,
+    values: *const i64,
+    present: *const bool,
+    rows: usize,
+) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
-        let (ty, values): (Type, _) = (text(type_name, "type_name")?.parse()?, array(values, rows, "values")?);
-        let values: Values = if ty == Type::Unsigned(64) { values.iter().map(|&value| value as u64).collect::<Vec<_>>().into() } else { values.to_vec().into() };
-        given(table, "table")?.add(Column::new(Field::new(text(name, "name")?, ty), values), present)
+        let (ty, values): (Type, _) =
+            (text(type_name, "type_name")?.parse()?, array(values, rows, "values")?);
+        let values: Values = if ty == Type::Unsigned(64) {
+            values.iter().map(|&value| value as u64).collect::<Vec<_>>().into()
+        } else {
+            values.to_vec().into()
+        };
+        given(table, "table")?
+            .add(Column::new(Field::new(text(name, "name")?, ty), values), present)
     })
 }
 
 /// Copies in a column of codes: for each row `(bits + 7) / 8` bytes, the most significant first.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_table_add_codes(table: Option<&mut Table>, name: *const c_char, bits: u32, bytes: *const u8, present: *const bool, rows: usize) -> Status {
+pub unsafe extern "C" fn jos_table_add_codes(
+    table: Option<&mut Table>,
+    name: *const c_char,
+    bits: u32,
+    bytes: *const u8,
+    present: *const bool,
+    rows: usize,
+) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
         let field = Field::new(text(name, "name")?, format!("bits({bits})").parse()?);
@@ -71,10 +99,19 @@ pub unsafe extern "C" fn jos_table_add_codes(table: Option<&mut Table>, name: *c
 
 /// Adds a column of text. `present` is null, or says for each row if it has a value.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_table_add_text(table: Option<&mut Table>, name: *const c_char, cells: *const *const c_char, present: *const bool, rows: usize) -> Status {
+pub unsafe extern "C" fn jos_table_add_text(
+    table: Option<&mut Table>,
+    name: *const c_char,
+    cells: *const *const c_char,
+    present: *const bool,
+    rows: usize,
+) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
-        let cells = array(cells, rows, "cells")?.iter().map(|&cell| text(cell, "cells")).collect::<Result<Vec<_>>>()?;
+        let cells = array(cells, rows, "cells")?
+            .iter()
+            .map(|&cell| text(cell, "cells"))
+            .collect::<Result<Vec<_>>>()?;
         given(table, "table")?.add(Column::text(text(name, "name")?, cells), present)
     })
 }
@@ -93,10 +130,22 @@ pub extern "C" fn jos_table_rows(table: Option<&Table>) -> usize {
 
 /// A column's name and type, which last as long as the table, and the bound on its error.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_table_describe(table: Option<&Table>, column: usize, name: *mut *const c_char, type_name: *mut *const c_char, max_error: *mut f64) -> Status {
+pub unsafe extern "C" fn jos_table_describe(
+    table: Option<&Table>,
+    column: usize,
+    name: *mut *const c_char,
+    type_name: *mut *const c_char,
+    max_error: *mut f64,
+) -> Status {
     guarded(|| {
         // SAFETY: the caller keeps the header's rules.
-        let (name, type_name, max_error) = unsafe { (Out::new(name, "name")?, Out::new(type_name, "type_name")?, Out::new(max_error, "max_error")?) };
+        let (name, type_name, max_error) = unsafe {
+            (
+                Out::new(name, "name")?,
+                Out::new(type_name, "type_name")?,
+                Out::new(max_error, "max_error")?,
+            )
+        };
         let table = given(table, "table")?;
         max_error.set(table.column(column)?.field().max_error());
         name.set(table.labels[column][0].as_ptr());
@@ -106,9 +155,17 @@ pub unsafe extern "C" fn jos_table_describe(table: Option<&Table>, column: usize
 }
 
 /// Copies `cells` out, and for each row whether it has a value.
-unsafe fn copy_out<T: Copy>(column: &Column, cells: &[T], values: *mut T, present: *mut bool) -> Result<()> {
+unsafe fn copy_out<T: Copy>(
+    column: &Column,
+    cells: &[T],
+    values: *mut T,
+    present: *mut bool,
+) -> Result<()> {
     if present.is_null() && column.present().is_some_and(|flags| flags.contains(&false)) {
-        return Err(bad_input(format!("column `{}` has empty cells: pass `present`", column.field().name())));
+        return Err(bad_input(format!(
+            "column `{}` has empty cells: pass `present`",
+            column.field().name()
+        )));
     }
     if !cells.is_empty() {
         given((!values.is_null()).then_some(()), "values")?;
@@ -125,7 +182,12 @@ unsafe fn copy_out<T: Copy>(column: &Column, cells: &[T], values: *mut T, presen
 /// Copies out a column of numbers or booleans, as counts of its type's unit. It fails if one is beyond
 /// `int64_t`. `present` may be null if no cell is empty. Both have room for every row.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_table_get_numbers(table: Option<&Table>, column: usize, values: *mut i64, present: *mut bool) -> Status {
+pub unsafe extern "C" fn jos_table_get_numbers(
+    table: Option<&Table>,
+    column: usize,
+    values: *mut i64,
+    present: *mut bool,
+) -> Status {
     fn narrowed<T: Copy + TryInto<i64>>(cells: &[T]) -> Option<Vec<i64>> {
         cells.iter().map(|&cell| cell.try_into().ok()).collect()
     }
@@ -139,7 +201,12 @@ pub unsafe extern "C" fn jos_table_get_numbers(table: Option<&Table>, column: us
             Values::U128(cells) if column.field().ty() != Type::Text => narrowed(cells),
             _ => None,
         };
-        let cells = cells.ok_or_else(|| bad_input(format!("column `{}` does not fit int64_t: use jos_table_get_cell", column.field().name())))?;
+        let cells = cells.ok_or_else(|| {
+            bad_input(format!(
+                "column `{}` does not fit int64_t: use jos_table_get_cell",
+                column.field().name()
+            ))
+        })?;
         // SAFETY: the caller keeps the header's rules.
         unsafe { copy_out(column, &cells, values, present) }
     })
@@ -147,13 +214,22 @@ pub unsafe extern "C" fn jos_table_get_numbers(table: Option<&Table>, column: us
 
 /// As `jos_table_get_numbers`, with the nearest double to each value. An empty cell is not a number.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_table_get_doubles(table: Option<&Table>, column: usize, values: *mut f64, present: *mut bool) -> Status {
+pub unsafe extern "C" fn jos_table_get_doubles(
+    table: Option<&Table>,
+    column: usize,
+    values: *mut f64,
+    present: *mut bool,
+) -> Status {
     guarded(|| {
         let column = given(table, "table")?.column(column)?;
         if column.field().ty().range().is_none() {
-            return Err(bad_input(format!("column `{}` holds no numbers: use jos_table_get_cell", column.field().name())));
+            return Err(bad_input(format!(
+                "column `{}` holds no numbers: use jos_table_get_cell",
+                column.field().name()
+            )));
         }
-        let cells: Vec<f64> = (0..column.rows()).map(|row| column.to_f64(row).unwrap_or(f64::NAN)).collect();
+        let cells: Vec<f64> =
+            (0..column.rows()).map(|row| column.to_f64(row).unwrap_or(f64::NAN)).collect();
         // SAFETY: the caller keeps the header's rules.
         unsafe { copy_out(column, &cells, values, present) }
     })
@@ -161,13 +237,22 @@ pub unsafe extern "C" fn jos_table_get_doubles(table: Option<&Table>, column: us
 
 /// Writes one cell of any type as text, exactly. 4,097 bytes hold every cell; an empty one is "".
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn jos_table_get_cell(table: Option<&Table>, column: usize, row: usize, buffer: *mut c_char, capacity: usize) -> Status {
+pub unsafe extern "C" fn jos_table_get_cell(
+    table: Option<&Table>,
+    column: usize,
+    row: usize,
+    buffer: *mut c_char,
+    capacity: usize,
+) -> Status {
     guarded(|| {
         let column = given(table, "table")?.column(column)?;
         let cell = c_string(&column.cell(row).to_string());
         let size = cell.as_bytes_with_nul().len();
         if row >= column.rows() || size > capacity || buffer.is_null() {
-            return Err(bad_input(format!("row {row} of {} needs a buffer of {size} bytes", column.rows())));
+            return Err(bad_input(format!(
+                "row {row} of {} needs a buffer of {size} bytes",
+                column.rows()
+            )));
         }
         // SAFETY: the caller promises `capacity` bytes.
         unsafe { buffer.copy_from_nonoverlapping(cell.as_ptr(), size) };

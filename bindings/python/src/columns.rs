@@ -23,12 +23,21 @@ pub struct ArrowColumn(Vec<ArrayRef>);
 pub fn arrow_columns(table: &Bound<PyAny>) -> PyResult<Vec<(String, ArrowColumn)>> {
     let reader = ArrowArrayStreamReader::from_pyarrow_bound(table)?;
     let schema = reader.schema();
-    let mut batches = reader.collect::<Result<Vec<RecordBatch>, _>>().map_err(|error| input_error(format!("cannot read the table: {error}")))?;
+    let mut batches = reader
+        .collect::<Result<Vec<RecordBatch>, _>>()
+        .map_err(|error| input_error(format!("cannot read the table: {error}")))?;
     if batches.is_empty() {
         batches.push(RecordBatch::new_empty(schema.clone()));
     }
-    let column = |index: usize| ArrowColumn(batches.iter().map(|batch| batch.column(index).clone()).collect());
-    Ok(schema.fields().iter().enumerate().map(|(index, field)| (field.name().clone(), column(index))).collect())
+    let column = |index: usize| {
+        ArrowColumn(batches.iter().map(|batch| batch.column(index).clone()).collect())
+    };
+    Ok(schema
+        .fields()
+        .iter()
+        .enumerate()
+        .map(|(index, field)| (field.name().clone(), column(index)))
+        .collect())
 }
 
 macro_rules! cells {
@@ -76,33 +85,52 @@ type Given<'py> = (String, Cells<'py>, Option<String>, Option<PyReadonlyArray1<'
 
 /// The two halves, and warnings about rounding.
 #[pyfunction]
-pub fn encrypt(py: Python, given: Vec<Given>, threads: usize) -> PyResult<(Half, Half, Vec<String>)> {
+pub fn encrypt(
+    py: Python,
+    given: Vec<Given>,
+    threads: usize,
+) -> PyResult<(Half, Half, Vec<String>)> {
     let mut sources = Vec::new();
     for (name, cells, ty, present) in &given {
         let ty = ty.as_deref().map(str::parse::<Type>).transpose().map_err(to_python)?;
-        sources.push((name, cells.source()?, ty, present.as_ref().map(|present| present.as_slice()).transpose()?));
+        sources.push((
+            name,
+            cells.source()?,
+            ty,
+            present.as_ref().map(|present| present.as_slice()).transpose()?,
+        ));
     }
     Runner::new(threads)?.run_raising(py, move || {
         for (_, source, ..) in &mut sources {
             if let Source::Arrow(batches) = source
                 && batches.len() > 1
             {
-                *batches = vec![arrow_select::concat::concat(&batches.iter().map(|batch| &**batch).collect::<Vec<_>>()).map_err(input_error)?];
+                *batches = vec![
+                    arrow_select::concat::concat(
+                        &batches.iter().map(|batch| &**batch).collect::<Vec<_>>(),
+                    )
+                    .map_err(input_error)?,
+                ];
             }
         }
         let (mut columns, mut warnings) = (Vec::new(), Vec::new());
         for (name, source, ty, present) in &sources {
             let column = match source {
-                Source::Integers(values) => Column::new(Field::new(*name, ty.expect("the package names it")), values.clone()),
+                Source::Integers(values) => Column::new(
+                    Field::new(*name, ty.expect("the package names it")),
+                    values.clone(),
+                ),
                 Source::Arrow(batches) => {
-                    let mut survey = Survey::new(name, batches[0].data_type(), *ty).map_err(input_error)?;
+                    let mut survey =
+                        Survey::new(name, batches[0].data_type(), *ty).map_err(input_error)?;
                     survey.observe(&batches[0]);
                     let (field, warning) = survey.finish().map_err(input_error)?;
                     warnings.extend(warning);
                     jos_arrow::to_column(&field, &batches[0], 0).map_err(input_error)?
                 }
             };
-            columns.push(present.iter().fold(column, |column, present| column.with_present(*present)));
+            columns
+                .push(present.iter().fold(column, |column, present| column.with_present(*present)));
         }
         let (evh, kh) = jos::encrypt(&columns).map_err(to_python)?;
         Ok((Half(evh), Half(kh), warnings))

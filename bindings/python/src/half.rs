@@ -39,10 +39,18 @@ impl Half {
     /// The type of each column, by name.
     #[getter]
     fn types<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, pyo3::types::PyDict>> {
-        pyo3::types::IntoPyDict::into_py_dict(crate::facts(&self.0.fields()).into_iter().map(|(name, ty, ..)| (name, ty)), py)
+        pyo3::types::IntoPyDict::into_py_dict(
+            crate::facts(&self.0.fields()).into_iter().map(|(name, ty, ..)| (name, ty)),
+            py,
+        )
     }
 
     fn __repr__(&self) -> String {
-        format!("<jos.Half for {} of table {}: {} rows>", self.0.role(), &self.0.identity()[..8], self.0.rows())
+        format!(
+            "<jos.Half for {} of table {}: {} rows>",
+            self.0.role(),
+            &self.0.identity()[..8],
+            self.0.rows()
+        )
     }
 }

@@ -17,7 +17,17 @@ use running::{Runner, to_python};
 type Facts = (String, String, bool, f64);
 
 fn facts(fields: &[Field]) -> Vec<Facts> {
-    fields.iter().map(|field| (field.name().to_owned(), field.ty().to_string(), field.is_nullable(), field.max_error())).collect()
+    fields
+        .iter()
+        .map(|field| {
+            (
+                field.name().to_owned(),
+                field.ty().to_string(),
+                field.is_nullable(),
+                field.max_error(),
+            )
+        })
+        .collect()
 }
 
 #[pyfunction]
@@ -32,9 +42,17 @@ fn simd() -> PyResult<&'static str> {
 
 /// Rounds, bits a row, outputs and warnings.
 #[pyfunction]
-fn explain(py: Python, expressions: Vec<String>, types: Vec<(String, String)>, precision: u32) -> PyResult<(u32, f64, Vec<Facts>, Vec<String>)> {
+fn explain(
+    py: Python,
+    expressions: Vec<String>,
+    types: Vec<(String, String)>,
+    precision: u32,
+) -> PyResult<(u32, f64, Vec<Facts>, Vec<String>)> {
     let job = py.detach(|| {
-        let schema = types.into_iter().map(|(name, ty)| Ok(Field::new(name, ty.parse()?))).collect::<jos::Result<Vec<Field>>>()?;
+        let schema = types
+            .into_iter()
+            .map(|(name, ty)| Ok(Field::new(name, ty.parse()?)))
+            .collect::<jos::Result<Vec<Field>>>()?;
         Job::compile(&expressions, &schema, &Options::default().precision(precision))
     });
     let job = job.map_err(to_python)?;
@@ -43,15 +61,33 @@ fn explain(py: Python, expressions: Vec<String>, types: Vec<(String, String)>, p
 
 /// Runs all three parties here, and returns the halves of the result and the job's warnings.
 #[pyfunction]
-fn run(py: Python, expressions: Vec<String>, precision: u32, table: [Half; 2], other: Option<[Half; 2]>, threads: usize) -> PyResult<(Half, Half, Vec<String>)> {
+fn run(
+    py: Python,
+    expressions: Vec<String>,
+    precision: u32,
+    table: [Half; 2],
+    other: Option<[Half; 2]>,
+    threads: usize,
+) -> PyResult<(Half, Half, Vec<String>)> {
     let runner = Runner::new(threads)?;
     runner.run(py, || {
-        let ([Half(evh), Half(kh)], mut local) = (&table, Local::new(Link::Memory)?.cancel(&runner.cancel));
-        let schema = [evh.fields(), other.iter().flat_map(|other| other[0].0.fields()).map(Field::of_other).collect()].concat();
+        let ([Half(evh), Half(kh)], mut local) =
+            (&table, Local::new(Link::Memory)?.cancel(&runner.cancel));
+        let schema = [
+            evh.fields(),
+            other.iter().flat_map(|other| other[0].0.fields()).map(Field::of_other).collect(),
+        ]
+        .concat();
         let rows = other.as_ref().map_or(evh, |other| &other[0].0).rows();
-        let job = Job::compile(&expressions, &schema, &Options::default().precision(precision).max_rows(rows))?;
+        let job = Job::compile(
+            &expressions,
+            &schema,
+            &Options::default().precision(precision).max_rows(rows),
+        )?;
         let (evh, kh) = match &other {
-            Some([Half(other_evh), Half(other_kh)]) => local.run_against(&job, (evh, kh), (other_evh, other_kh))?,
+            Some([Half(other_evh), Half(other_kh)]) => {
+                local.run_against(&job, (evh, kh), (other_evh, other_kh))?
+            }
             None => local.run(&job, evh, kh)?,
         };
         Ok((Half(evh), Half(kh), job.warnings().to_vec()))

@@ -18,7 +18,11 @@ pub struct Party {
 }
 
 impl Party {
-    fn with_party<T: Send>(&self, py: Python, work: impl FnOnce(&mut jos::Party) -> jos::Result<T> + Send) -> PyResult<T> {
+    fn with_party<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut jos::Party) -> jos::Result<T> + Send,
+    ) -> PyResult<T> {
         self.runner.run_raising(py, || match self.party.try_lock().as_deref_mut() {
             Ok(Some(party)) => work(party).map_err(to_python),
             Ok(None) => Err(run_error("this party is closed: make a new one")),
@@ -31,25 +35,52 @@ impl Party {
 impl Party {
     /// `addresses` take the place of those in the cluster file.
     #[new]
-    fn new(py: Python, role: &str, files: (PathBuf, PathBuf), timeout: f64, threads: usize, addresses: Option<[String; 3]>) -> PyResult<Party> {
-        let timeout = Duration::try_from_secs_f64(timeout).ok().filter(|_| timeout >= 0.5).ok_or_else(|| input_error("the timeout must be at least 0.5 seconds"))?;
+    fn new(
+        py: Python,
+        role: &str,
+        files: (PathBuf, PathBuf),
+        timeout: f64,
+        threads: usize,
+        addresses: Option<[String; 3]>,
+    ) -> PyResult<Party> {
+        let timeout = Duration::try_from_secs_f64(timeout)
+            .ok()
+            .filter(|_| timeout >= 0.5)
+            .ok_or_else(|| input_error("the timeout must be at least 0.5 seconds"))?;
         let runner = Runner::new(threads)?;
         let party = runner.run(py, || {
             let (cluster, key) = (Cluster::open(files.0)?, Key::open(files.1)?);
             let cluster = addresses.into_iter().fold(cluster, jos::lab::at_addresses);
-            jos::Party::builder(role.parse()?, &cluster, &key).timeout(timeout).cancel(&runner.cancel).connect()
+            jos::Party::builder(role.parse()?, &cluster, &key)
+                .timeout(timeout)
+                .cancel(&runner.cancel)
+                .connect()
         })?;
         Ok(Party { runner, party: Mutex::new(Some(party)) })
     }
 
     /// This party's half of the result, and the job's warnings.
-    fn run(&self, py: Python, job: (Vec<String>, u32), tables: (Vec<Half>, Option<Half>), output: Option<PathBuf>, shard: Option<(u64, u64)>, parts: Option<Vec<Half>>) -> PyResult<(Option<Half>, Vec<String>)> {
+    fn run(
+        &self,
+        py: Python,
+        job: (Vec<String>, u32),
+        tables: (Vec<Half>, Option<Half>),
+        output: Option<PathBuf>,
+        shard: Option<(u64, u64)>,
+        parts: Option<Vec<Half>>,
+    ) -> PyResult<(Option<Half>, Vec<String>)> {
         self.with_party(py, |party| {
-            let mut work = tables.0.iter().map(|half| &half.0).fold(Work::compile(&job.0, &Options::default().precision(job.1)), Work::input);
+            let mut work = tables
+                .0
+                .iter()
+                .map(|half| &half.0)
+                .fold(Work::compile(&job.0, &Options::default().precision(job.1)), Work::input);
             work = tables.1.iter().map(|half| &half.0).fold(work, Work::against);
             work = output.into_iter().fold(work, Work::output);
             work = shard.into_iter().fold(work, |work, (start, end)| work.shard(start..end));
-            work = parts.into_iter().fold(work, |work, parts| work.merge(&parts.into_iter().map(|half| half.0).collect::<Vec<_>>()));
+            work = parts.into_iter().fold(work, |work, parts| {
+                work.merge(&parts.into_iter().map(|half| half.0).collect::<Vec<_>>())
+            });
             Ok((party.run(&work)?.map(Half), party.warnings().to_vec()))
         })
     }

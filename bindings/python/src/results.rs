@@ -17,35 +17,65 @@ enum Cells {
 }
 
 fn cells(column: Column<'static>, exact: bool) -> Cells {
-    let (rows, is_whole) = (0..column.rows(), !matches!(column.field().ty(), Type::Decimal { .. } | Type::Fixed { .. }));
+    let (rows, is_whole) = (
+        0..column.rows(),
+        !matches!(column.field().ty(), Type::Decimal { .. } | Type::Fixed { .. }),
+    );
     let narrowed = match column.values() {
-        _ if !is_whole && !exact => return Cells::Floats(rows.map(|row| column.to_f64(row).unwrap_or(f64::NAN)).collect()),
+        _ if !is_whole && !exact => {
+            return Cells::Floats(rows.map(|row| column.to_f64(row).unwrap_or(f64::NAN)).collect());
+        }
         _ if !is_whole || column.field().ty() == Type::Text => None,
-        Values::I128(cells) => cells.iter().map(|&cell| i64::try_from(cell).ok()).collect::<Option<Vec<i64>>>(),
+        Values::I128(cells) => {
+            cells.iter().map(|&cell| i64::try_from(cell).ok()).collect::<Option<Vec<i64>>>()
+        }
         Values::U128(cells) => cells.iter().map(|&cell| i64::try_from(cell).ok()).collect(),
         _ => return Cells::Native(column.into_values()),
     };
-    narrowed.map_or_else(|| Cells::Texts(rows.map(|row| column.cell(row).to_string()).collect()), |cells| Cells::Native(cells.into()))
+    narrowed.map_or_else(
+        || Cells::Texts(rows.map(|row| column.cell(row).to_string()).collect()),
+        |cells| Cells::Native(cells.into()),
+    )
 }
 
 /// A name, a type, the cells, and which cells have a value.
 type Decrypted = (String, String, Py<PyAny>, Option<Py<PyAny>>);
 
 #[pyfunction]
-pub fn decrypt(py: Python, evh: Half, kh: Half, exact: bool, threads: usize) -> PyResult<Vec<Decrypted>> {
-    let parts = |column: Column<'static>| (column.field().clone(), column.present().map(<[bool]>::to_vec), cells(column, exact));
-    let columns = Runner::new(threads)?.run(py, || Ok(jos::decrypt(&evh.0, &kh.0)?.into_iter().map(parts).collect::<Vec<_>>()))?;
+pub fn decrypt(
+    py: Python,
+    evh: Half,
+    kh: Half,
+    exact: bool,
+    threads: usize,
+) -> PyResult<Vec<Decrypted>> {
+    let parts = |column: Column<'static>| {
+        (column.field().clone(), column.present().map(<[bool]>::to_vec), cells(column, exact))
+    };
+    let columns = Runner::new(threads)?
+        .run(py, || Ok(jos::decrypt(&evh.0, &kh.0)?.into_iter().map(parts).collect::<Vec<_>>()))?;
     let convert = |(field, present, cells): (jos::Field, Option<Vec<bool>>, Cells)| {
         let cells = match cells {
-            Cells::Native(Values::Bool(cells)) => cells.into_owned().into_pyarray(py).into_py_any(py),
-            Cells::Native(Values::I64(cells)) => cells.into_owned().into_pyarray(py).into_py_any(py),
-            Cells::Native(Values::U64(cells)) => cells.into_owned().into_pyarray(py).into_py_any(py),
+            Cells::Native(Values::Bool(cells)) => {
+                cells.into_owned().into_pyarray(py).into_py_any(py)
+            }
+            Cells::Native(Values::I64(cells)) => {
+                cells.into_owned().into_pyarray(py).into_py_any(py)
+            }
+            Cells::Native(Values::U64(cells)) => {
+                cells.into_owned().into_pyarray(py).into_py_any(py)
+            }
             Cells::Native(Values::U8(cells)) => cells.into_owned().into_pyarray(py).into_py_any(py),
             Cells::Native(_) => unreachable!("decrypt makes no other variant of up to 64 bits"),
             Cells::Floats(cells) => cells.into_pyarray(py).into_py_any(py),
             Cells::Texts(cells) => cells.into_py_any(py),
         };
-        Ok((field.name().to_owned(), field.ty().to_string(), cells?, present.map(|present| present.into_pyarray(py).into_any().unbind())))
+        Ok((
+            field.name().to_owned(),
+            field.ty().to_string(),
+            cells?,
+            present.map(|present| present.into_pyarray(py).into_any().unbind()),
+        ))
     };
     columns.into_iter().map(convert).collect()
 }

@@ -34,24 +34,46 @@ impl Runner {
     /// Zero means one for each core.
     pub fn new(threads: usize) -> PyResult<Runner> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        Ok(Runner { pool: pool.map_err(|error| run_error(format!("cannot start threads: {error}")))?, cancel: jos::Cancel::default() })
+        Ok(Runner {
+            pool: pool.map_err(|error| run_error(format!("cannot start threads: {error}")))?,
+            cancel: jos::Cancel::default(),
+        })
     }
 
-    pub fn run<T: Send>(&self, py: Python, work: impl FnOnce() -> jos::Result<T> + Send) -> PyResult<T> {
+    pub fn run<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce() -> jos::Result<T> + Send,
+    ) -> PyResult<T> {
         self.run_raising(py, || work().map_err(to_python))
     }
 
     /// Python handles signals on its main thread alone, so `work` goes to the pool while this one watches.
-    pub fn run_raising<T: Send>(&self, py: Python, work: impl FnOnce() -> PyResult<T> + Send) -> PyResult<T> {
+    pub fn run_raising<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce() -> PyResult<T> + Send,
+    ) -> PyResult<T> {
         let ((sender, done), mut outcome) = (channel(), None);
         let done = Mutex::new(done);
         py.detach(|| {
             self.pool.in_place_scope(|scope| {
                 scope.spawn(move |_| drop(sender.send(work())));
                 while outcome.is_none() {
-                    outcome = match done.lock().expect("only this thread locks it").recv_timeout(SIGNAL_CHECKS) {
-                        Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals()).err().inspect(|_| self.cancel.cancel()).map(Err),
-                        result => Some(result.unwrap_or_else(|_| Err(run_error("the job ended without a result")))),
+                    outcome = match done
+                        .lock()
+                        .expect("only this thread locks it")
+                        .recv_timeout(SIGNAL_CHECKS)
+                    {
+                        Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())
+                            .err()
+                            .inspect(|_| self.cancel.cancel())
+                            .map(Err),
+                        result => {
+                            Some(result.unwrap_or_else(|_| {
+                                Err(run_error("the job ended without a result"))
+                            }))
+                        }
                     };
                 }
             });

@@ -152,7 +152,10 @@ impl Cluster {
     }
 
     pub(crate) fn at_addresses(mut self, addresses: [String; 3]) -> Cluster {
-        self.members.iter_mut().zip(addresses).for_each(|(member, address)| (member.address, member.listen) = (address, None));
+        self.members
+            .iter_mut()
+            .zip(addresses)
+            .for_each(|(member, address)| (member.address, member.listen) = (address, None));
         self
     }
 
