@@ -7,6 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 /// How a call went.
 #[repr(C)]
 #[derive(Clone, Copy)]
+#[allow(clippy::enum_variant_names, reason = "C has one namespace for all constants")]
 pub enum Status {
     JosOk = 0,
     /// The run failed: a peer, the network or a disk.

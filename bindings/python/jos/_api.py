@@ -80,7 +80,11 @@ def eval(
     job, halves = job_of(expressions, precision), []
     used, types = _native.columns_used(job[0]), types or {}
     for prefix, source in [("", table)] if against is None else [("", table), (OTHER, against)]:
-        own = {n: n.removeprefix(prefix) for n in [*used, *types] if n.startswith(OTHER) == bool(prefix)}
+        own = {
+            n: n.removeprefix(prefix)
+            for n in [*used, *types]
+            if n.startswith(OTHER) == bool(prefix)
+        }
         declared = {own[name]: ty for name, ty in types.items() if name in own}
         given = given_columns(source, [own[name] for name in used if name in own], declared)
         evh, kh, messages = _native.encrypt(given, thread_count(threads))

@@ -1,9 +1,9 @@
 """Which three workers do which shard.
 
-A task is not tied to a shard. Wherever and whenever Dask starts one, it says that it is ready. The
-three drivers then tell one another who is ready and what has ended, and each applies the same rules to
-the same news. A shard goes only to three tasks that are all running, so no order of the schedulers can
-make tasks wait for one another in a circle.
+A task is not tied to a shard. Wherever and whenever Dask starts one, it says that it is ready.
+The three drivers then tell one another who is ready and what has ended, and each applies the same
+rules to the same news. A shard goes only to three tasks that are all running, so no order of the
+schedulers can make tasks wait for one another in a circle.
 """
 
 from collections import Counter, deque

@@ -26,7 +26,8 @@ def given_columns(table: Any, names: Sequence[str] | None, types: Mapping[str, s
         if name not in columns:
             near = difflib.get_close_matches(name, list(columns), n=1, cutoff=0)
             raise InputError(
-                f"the table has no column `{name}`" + (f": did you mean `{near[0]}`?" if near else "")
+                f"the table has no column `{name}`"
+                + (f": did you mean `{near[0]}`?" if near else "")
             )
     # A job that reads no column still needs one for the rows.
     chosen = list(columns) if names is None else names or list(columns)[:1]

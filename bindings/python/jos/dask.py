@@ -1,7 +1,7 @@
 """One party's side of a job over share files, spread over that party's own Dask cluster.
 
-Shares and keys never pass through a scheduler: tasks get the names of files, which the driver and all
-of the party's workers must see under the same paths.
+Shares and keys never pass through a scheduler: tasks get the names of files, which the driver and
+all of the party's workers must see under the same paths.
 """
 
 import contextlib
@@ -110,7 +110,9 @@ class _Tasks:
                 ended.append((self._tries.pop(name), error))
         for _ in range(min(wanted, _MAX_WAITING) + len(self._tries) - len(self._futures)):
             name = f"jos-shard-{uuid.uuid4()}"
-            self._futures[name] = self._client.submit(_task, self._job, name, self._queue.name, key=name)
+            self._futures[name] = self._client.submit(
+                _task, self._job, name, self._queue.name, key=name
+            )
         return {"ready": [address for address, _ in self._ready.values()], "ended": ended}
 
     def part(self, number: int) -> str | None:
@@ -166,8 +168,9 @@ def run(
 ) -> None:
     """Do as `jos party` does, in shards of `shard_rows` rows on the workers of `client`.
 
-    All three parties call this with the same job, each with its own Dask cluster. A worker listens on
-    its own address, on one of `ports` or by default on any. Parts wait in a folder beside `output`.
+    All three parties call this with the same job, each with its own Dask cluster. A worker listens
+    on its own address, on one of `ports` or by default on any. Parts wait in a folder beside
+    `output`.
     """
     if shard_rows <= 0 or shard_rows % _ROW_STEP:
         raise InputError(f"shard_rows is {shard_rows}: it must be a multiple of {_ROW_STEP}")

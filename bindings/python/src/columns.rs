@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::ffi_stream::ArrowArrayStreamReader;
+use arrow_array::ffi_stream::RecordBatchStreamReader;
 use arrow_array::*;
 use arrow_pyarrow::FromPyArrow;
 use jos::{Column, Field, Type, Values};
@@ -21,7 +21,7 @@ pub struct ArrowColumn(Vec<ArrayRef>);
 /// The columns of a table that has the Arrow C stream interface, with no copy.
 #[pyfunction]
 pub fn arrow_columns(table: &Bound<PyAny>) -> PyResult<Vec<(String, ArrowColumn)>> {
-    let reader = ArrowArrayStreamReader::from_pyarrow_bound(table)?;
+    let reader = RecordBatchStreamReader::from_pyarrow_bound(table)?;
     let schema = reader.schema();
     let mut batches = reader
         .collect::<Result<Vec<RecordBatch>, _>>()

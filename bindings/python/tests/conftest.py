@@ -18,7 +18,9 @@ def cluster(tmp_path):
     for role, reserved in zip(ROLES, sockets, strict=True):
         address = f"127.0.0.1:{reserved.getsockname()[1]}"
         command = [JOS, "keygen", role, "--address", address]
-        entries.append(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout)
+        entries.append(
+            subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+        )
     for reserved in sockets:
         reserved.close()
     (tmp_path / "cluster.toml").write_bytes(b"".join(entries))

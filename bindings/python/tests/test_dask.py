@@ -16,7 +16,11 @@ SHARD = 65_536
 
 @pytest.fixture(scope="module")
 def clients():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     clusters = {
         role: LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **local)

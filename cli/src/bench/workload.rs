@@ -64,6 +64,15 @@ fn random_cells(op: &str, ty: Type, rows: usize, seed: u64) -> Cells {
     }
 }
 
+fn distance(a: &[u8], b: &[u8]) -> u32 {
+    let ((a_words, a_rest), (b_words, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let words = a_words
+        .iter()
+        .zip(b_words)
+        .map(|(a, b)| (u32::from_ne_bytes(*a) ^ u32::from_ne_bytes(*b)).count_ones());
+    words.chain(a_rest.iter().zip(b_rest).map(|(a, b)| (a ^ b).count_ones())).sum()
+}
+
 /// The results of `plain` on each pair of items, and its time a row once the memory is warm.
 fn timed<A, T>(items: impl Iterator<Item = A> + Clone, plain: impl Fn(A) -> T) -> (Vec<T>, f64) {
     let mut results: Vec<T> = items.clone().map(&plain).collect();
@@ -96,9 +105,7 @@ impl Workload {
                 let size = bits.div_ceil(8) as usize;
                 let codes = a.chunks_exact(size).zip(b.chunks_exact(size));
                 match op {
-                    "hamming" => integers(timed(codes, |(a, b)| {
-                        a.iter().zip(b).map(|(a, b)| i64::from((a ^ b).count_ones())).sum()
-                    })),
+                    "hamming" => integers(timed(codes, |(a, b)| distance(a, b).into())),
                     "fanin" => bools(timed(codes, |(a, _)| {
                         a.iter().map(|byte| byte.count_ones()).sum::<u32>() == bits
                     })),

@@ -154,7 +154,7 @@ impl Peer {
             let parts = self.outgoing.iter().take(FRAMES_PER_WRITE).flat_map(|(frame, own)| {
                 [
                     bytemuck::bytes_of(frame),
-                    own.as_ref().map_or_else(|| traffic.payload(self.side, *frame), |own| own),
+                    own.as_ref().map_or_else(|| traffic.payload(self.side, *frame), |own| &own[..]),
                 ]
                 .map(IoSlice::new)
             });

@@ -63,7 +63,7 @@ impl Offer {
                 (2, rows @ ..=MAX_ROWS) => Extent::Merge { rows },
                 _ => return None,
             },
-            folded_rows: bytes.u64()?,
+            folded_rows: bytes.u64().filter(|&rows| rows <= 2 * MAX_ROWS)?,
             max_rows: Some(bytes.u64()?).filter(|&rows| rows < u64::MAX),
         })
     }
@@ -71,7 +71,8 @@ impl Offer {
 
 /// Fails with what differs, unless the offers of the EVH, the KH and the helper fit together.
 pub(super) fn compare(offers: &[Offer; 3]) -> Result<()> {
-    let aspects: [(&str, fn(&Offer) -> String); 4] = [
+    type Describe = fn(&Offer) -> String;
+    let aspects: [(&str, Describe); 4] = [
         ("row limits", |offer| offer.max_rows.map_or("none".to_owned(), |rows| rows.to_string())),
         ("jobs", |offer| {
             offer

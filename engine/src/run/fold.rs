@@ -100,6 +100,18 @@ impl Totals {
                         *sum = sum.wrapping_add(u128::from(value) << (32 * limb))
                     };
                     match (&mut *part, *run) {
+                        // What the top limb carries out is lost anyway, and narrow sums are faster.
+                        (Part::Sums(sums), Run::OfOneTotal { total, len, .. })
+                            if limb + 1 == term.limbs() =>
+                        {
+                            add(
+                                &mut sums[total],
+                                words[..len]
+                                    .iter()
+                                    .fold(0u32, |sum, &word| sum.wrapping_add(word))
+                                    .into(),
+                            );
+                        }
                         (Part::Sums(sums), Run::OfOneTotal { total, len, .. }) => add(
                             &mut sums[total],
                             words[..len].iter().map(|&word| u64::from(word)).sum(),

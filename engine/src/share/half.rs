@@ -84,8 +84,8 @@ impl Half {
         let (step, len) = (self.row_step(), self.rows());
         if rows.start > rows.end
             || rows.end > len
-            || rows.start % step != 0
-            || (rows.end % step != 0 && rows.end != len)
+            || !rows.start.is_multiple_of(step)
+            || (!rows.end.is_multiple_of(step) && rows.end != len)
         {
             refuse!(
                 "cannot take rows {rows:?} of {len}: cut at multiples of {step}, or at the end"
