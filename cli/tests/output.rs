@@ -16,7 +16,7 @@ fn the_extension_picks_the_format() {
         assert_eq!(run(name).quiet(), "");
         assert_eq!(scratch.read(name), results);
     }
-    run("o.xlsx").refused(&[".csv or .tsv"]);
+    run("o.xlsx").refused(&[".csv, .tsv, .parquet or .arrow"]);
     run("absent/o.csv").refused(&["cannot write absent/o.csv"]);
     assert_eq!(scratch.file_count(), 3);
 }

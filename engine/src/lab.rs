@@ -55,6 +55,11 @@ pub fn slowest_party(local: &Local) -> Duration {
     local.stats().busy.into_iter().max().unwrap_or_default()
 }
 
+/// The bytes of the latest run without the headers of its frames.
+pub fn payload_bytes(local: &Local) -> u64 {
+    local.stats().wire_bytes - local.stats().frames * crate::run::FRAME_HEADER as u64
+}
+
 /// The most bytes that one party sent to one other in the latest run.
 pub fn busiest_link_bytes(local: &Local) -> u64 {
     local.stats().sent_bytes.into_iter().flatten().max().unwrap_or(0)

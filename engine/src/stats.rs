@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use crate::Role;
+use crate::run::FRAME_HEADER;
+
 /// What the latest run cost, counted on the link.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -14,11 +17,17 @@ pub struct Stats {
     pub rounds: u32,
     /// Bytes from each role to each role.
     pub(crate) sent_bytes: [[u64; 3]; 3],
+    pub(crate) frames: u64,
     /// Time that each role spent computing, if it was measured.
     pub(crate) busy: [Duration; 3],
 }
 
 impl Stats {
+    pub(crate) fn count_frame(&mut self, from: Role, to: Role, payload_bytes: usize) {
+        self.sent_bytes[from as usize][to as usize] += (FRAME_HEADER + payload_bytes) as u64;
+        self.frames += 1;
+    }
+
     /// The cost of this and then `next`.
     pub(crate) fn then(self, next: &Stats) -> Stats {
         Stats { rounds: self.rounds + next.rounds, ..self.beside(next) }
@@ -27,6 +36,7 @@ impl Stats {
     /// The cost of this and `other` running side by side.
     pub(crate) fn beside(mut self, other: &Stats) -> Stats {
         self.rounds = self.rounds.max(other.rounds);
+        self.frames += other.frames;
         self.busy.iter_mut().zip(other.busy).for_each(|(total, more)| *total += more);
         self.sent_bytes
             .as_flattened_mut()

@@ -64,8 +64,9 @@ impl Dot<'_> {
                 }
             }
             for (i, sums) in sums.iter().enumerate() {
-                self.out[(first + i) * 32 + stripe * STRIPE..][..STRIPE]
-                    .copy_from_slice(bytemuck::cast_slice(sums));
+                bytemuck::cast_slice_mut::<Line, V>(self.out)[(first + i) * 32 + stripe * STRIPE..]
+                    [..STRIPE]
+                    .copy_from_slice(sums);
             }
             first += N;
         }

@@ -38,7 +38,7 @@ pub struct Job {
     recipe: Box<Recipe>,
     inputs: Vec<Field>,
     outputs: Vec<Field>,
-    on_fresh_inputs: Arc<Plan>,
+    pub(crate) on_fresh_inputs: Arc<Plan>,
     plans: Mutex<Vec<Arc<Plan>>>,
 }
 

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use super::Mesh;
 use super::peer::{Frame, Traffic, violation};
 use crate::circuit::{Program, bank};
-use crate::run::{Chunk, FRAME_HEADER, Loader, Slot, Task};
+use crate::run::{Chunk, Loader, Slot, Task};
 use crate::{Result, Stats};
 
 /// Chunks in flight take this much memory on a link without delay,
@@ -237,7 +237,7 @@ impl<'a> Pipeline<'a> {
             });
         }
 
-        let me = mesh.role as usize;
+        let role = mesh.role;
         for (index, first_step, mut flight) in batch {
             for (step, frames) in
                 steps.iter().map(|step| step.sends).enumerate().take(flight.step).skip(first_step)
@@ -252,14 +252,14 @@ impl<'a> Pipeline<'a> {
                         length: length as u32,
                     });
                     flight.unsent += 1;
-                    self.stats.sent_bytes[me][peer.role as usize] += (FRAME_HEADER + length) as u64;
+                    self.stats.count_frame(role, peer.role, length);
                     self.stats.rounds = self.stats.rounds.max(step as u32 + 1);
                 }
             }
             flight.is_ready = false;
             *self.place(index) = Some(flight);
         }
-        self.stats.busy[me] += started.elapsed();
+        self.stats.busy[role as usize] += started.elapsed();
         Ok(())
     }
 

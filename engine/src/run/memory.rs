@@ -7,7 +7,7 @@ use jos_kernels::{Buffer, Line, Simd};
 use rayon::prelude::*;
 
 use super::machine::Slot;
-use super::{Chunk, Ends, FRAME_HEADER, Machine, Pass, Runner, Seed, Stream, Task};
+use super::{Chunk, Ends, Machine, Pass, Runner, Seed, Stream, Task};
 use crate::{Cancel, Result, Role, Stats};
 
 /// A thread takes at most this many blocks at a time, a whole segment, so that threads seldom meet.
@@ -99,8 +99,7 @@ impl Desk {
 
                 for (frame, peer) in step.sends.iter().zip(peers).filter(|(frame, _)| frame.len > 0)
                 {
-                    self.stats.sent_bytes[me][peer as usize] +=
-                        (FRAME_HEADER + 64 * frame.lines(chunk.blocks).len()) as u64;
+                    self.stats.count_frame(role, peer, 64 * frame.lines(chunk.blocks).len());
                     next_depths[peer as usize] =
                         u32::max(next_depths[peer as usize], depths[me] + 1);
                 }

@@ -12,9 +12,11 @@ use jos_kernels::{BLOCK_ROWS, Kind, Line};
 
 use super::machine::PadHook;
 use super::memory::Desk;
-use super::{Agreement, Chunk, Inputs, Machine, Seed, Stream, Table, Tables, Task, chosen_simd};
+use super::{
+    Agreement, Chunk, Feed, Inputs, Loader, Machine, Seed, Stream, Table, Tables, Task, chosen_simd,
+};
 use crate::circuit::{Fault, Instruction};
-use crate::job::Plan;
+use crate::job::{Plan, Stage};
 use crate::protocol::KEY_HEADROOM;
 use crate::share::Body;
 use crate::{Column, Favor, Field, Half, Job, Options, Role, Type};
@@ -24,7 +26,19 @@ pub(crate) struct World {
     plan: std::sync::Arc<Plan>,
     halves: [Half; 2],
     places: Vec<(usize, usize)>,
+    stage: fn(&Plan) -> &Stage,
     seeds: [Seed; 3],
+}
+
+/// Arbitrary shares for every port, the same in each run. It stands in for the earlier stages of a job.
+struct Noise;
+
+impl Feed for Noise {
+    fn open(&self, _: Chunk) -> crate::Result<Loader<'_>> {
+        Ok(Box::new(|port, out| {
+            Stream::new(&Seed::derived(&[format!("{port:?}").as_bytes()])).fill_pad(0, 0, out)
+        }))
+    }
 }
 
 /// The lines of a block that hold `bit` of every row, and the mask of that bit in each 64-bit lane.
@@ -59,7 +73,13 @@ impl World {
         }
         let Agreement { plan, places, .. } =
             job.agree(Inputs::of_one(&halves[0].header), None).unwrap();
-        World { plan, halves, places, seeds: [1, 2, 3].map(|byte| Seed([byte; 16].into())) }
+        World {
+            plan,
+            halves,
+            places,
+            stage: Plan::per_row,
+            seeds: [1, 2, 3].map(|byte| Seed([byte; 16].into())),
+        }
     }
 
     /// Runs block number `block`, and returns each party's two inboxes.
@@ -77,12 +97,14 @@ impl World {
             let streams =
                 role.peers().map(|peer| Stream::new(&self.seeds[role.third(peer) as usize]));
             let mut machine = Machine::new(
-                &self.plan.per_row().programs[role as usize],
+                &(self.stage)(&self.plan).programs[role as usize],
                 streams,
                 chosen_simd().unwrap(),
             );
             machine.pad_hook = hooks[role as usize];
-            Task { machine, feed: &feeds[role as usize], sink: None }
+            let feed: &dyn Feed =
+                if self.plan.folding.is_some() { &Noise } else { &feeds[role as usize] };
+            Task { machine, feed, sink: None }
         });
         let mut desk = Desk::default();
         desk.run(&tasks, Chunk { first_block: block, blocks: 1 }, false).unwrap();
@@ -112,7 +134,8 @@ impl World {
     /// For each bit that `role` receives, in how many rows it differs between two taps.
     fn differences(&self, role: Role, a: &[Vec<Line>; 2], b: &[Vec<Line>; 2]) -> Vec<usize> {
         let mut counts = Vec::new();
-        for (side, kinds) in self.plan.per_row().programs[role as usize].received.iter().enumerate()
+        for (side, kinds) in
+            (self.stage)(&self.plan).programs[role as usize].received.iter().enumerate()
         {
             let [mut a, mut b] = [&a[side][..], &b[side][..]];
             for &kind in kinds {
@@ -138,7 +161,7 @@ impl World {
     fn unowned_bits(&self, role: Role, spared: usize) -> BTreeSet<usize> {
         let mut hidden_bits = BTreeSet::new();
         for peer in role.peers() {
-            for instruction in self.plan.per_row().programs[peer as usize]
+            for instruction in (self.stage)(&self.plan).programs[peer as usize]
                 .steps
                 .iter()
                 .flat_map(|step| &step.instructions)
@@ -207,7 +230,6 @@ fn frames_are_independent_of_the_secrets() {
         ("round(a, 1)", "dec(4,3)"),
         ("a == b", "text"),
         ("a / b", "i6"),
-        ("sum(a * b) + argmin(b)", "i6"),
         ("a % b", "i4"),
         ("log(a) + sqrt(b)", "i6"),
         ("exp(a)", "fix(3,3)"),
@@ -226,6 +248,38 @@ fn frames_are_independent_of_the_secrets() {
                 "{expression}, {favor:?}, fresh: {fresh}"
             );
         }
+    }
+}
+
+#[test]
+fn every_stage_of_aggregates_and_matching_is_private() {
+    fn folding(plan: &Plan) -> &crate::plan::Stages<Stage> {
+        &plan.folding.as_ref().unwrap().stages
+    }
+    let stages: [fn(&Plan) -> &Stage; 6] = [
+        |plan| &folding(plan).vectors[0],
+        |plan| &folding(plan).vectors[1],
+        |plan| &folding(plan).terms,
+        |plan| &folding(plan).least,
+        |plan| &folding(plan).subtotals,
+        |plan| &plan.last,
+    ];
+    let schema =
+        [Field::new("a", Type::Bits(5)), Field::new("b", Type::Bits(5)).nullable(true).of_other()];
+    let expressions = [
+        "_d = hamming(a, other.b)",
+        "count(_d < 2)",
+        "sum(_d * _d)",
+        "argmin(_d)",
+        "any(a == other.b)",
+    ];
+    let matching = Job::compile(&expressions, &schema, &Options::default().max_rows(100)).unwrap();
+    for (index, stage) in stages.into_iter().enumerate() {
+        let any = World::new(&job("a", "bool", Favor::Rounds), true, 1, 0);
+        assert!(
+            !World { plan: matching.on_fresh_inputs.clone(), stage, ..any }.leaks(),
+            "stage {index}"
+        );
     }
 }
 

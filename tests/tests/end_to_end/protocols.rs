@@ -209,8 +209,8 @@ fn bad_key_pairs_of_the_tangent_are_independent_and_never_give_a_value() {
     assert_rate(empty_rows("two-keys:3"), rows, one_pair.powi(3));
 }
 
-/// Bits a row, headers included, and rounds.
-fn counted(job: &Job, link: Link, computed: bool) -> (f64, u32) {
+/// Bits a row with headers and without, and rounds.
+fn counted(job: &Job, link: Link, computed: bool) -> ([f64; 2], u32) {
     let zeros = vec![0; COST_ROWS];
     let ((mut evh, mut kh), mut local) =
         (jos::encrypt(&inputs(job, [&zeros, &zeros])).unwrap(), Local::new(link).unwrap());
@@ -218,7 +218,11 @@ fn counted(job: &Job, link: Link, computed: bool) -> (f64, u32) {
         lab::forget_seed(&mut evh, &mut kh);
     }
     local.run(job, &evh, &kh).unwrap();
-    (8.0 * local.stats().wire_bytes as f64 / COST_ROWS as f64, local.stats().rounds)
+    (
+        [local.stats().wire_bytes, lab::payload_bytes(&local)]
+            .map(|bytes| 8.0 * bytes as f64 / COST_ROWS as f64),
+        local.stats().rounds,
+    )
 }
 
 /// The manual's table is the pin: a change in any cost fails here until the manual has it too.
@@ -231,22 +235,19 @@ fn every_cost_is_the_one_in_the_manual() {
         .filter(|entry| entry.1 != "default" || !["ltz", "lt", "a2x"].contains(&entry.0))
     {
         let job = job(op, variant, 32);
-        let [(fresh, rounds), (computed, _)] =
+        let [([with_headers, fresh], rounds), ([_, computed], _)] =
             [false, true].map(|computed| counted(&job, Link::Memory, computed));
         let cost =
             Job::protocol(op, Some(variant), 32, &Options::default().favor(jos::Favor::Bits))
                 .unwrap()
                 .cost();
+        assert_eq!((fresh, rounds), (cost.wire_bits, cost.rounds), "{op} by {variant}");
         assert!(
-            rounds == cost.rounds && (cost.wire_bits..=1.02 * cost.wire_bits).contains(&fresh),
-            "{op} by {variant}: {fresh} on the link, {cost:?}"
+            with_headers <= 1.02 * fresh,
+            "{op} by {variant}: {with_headers} bits with headers"
         );
         let name = if variant == "default" { op.to_owned() } else { format!("{op} {variant}") };
-        let row = format!(
-            "| `{name}` | {rounds} | {} / {} |",
-            cost.wire_bits,
-            (computed - (fresh - cost.wire_bits)).round()
-        );
+        let row = format!("| `{name}` | {rounds} | {fresh} / {computed} |");
         missing.extend((!manual.contains(&row)).then_some(row));
     }
     assert!(missing.is_empty(), "not in docs/paper.md:\n{}", missing.join("\n"));
@@ -271,7 +272,7 @@ fn the_main_operations_keep_within_their_budgets_on_a_network() {
         let job =
             Job::protocol(op, Some(variant), 32, &Options::default().precision(precision)).unwrap();
         for (computed, most_bits) in [false, true].into_iter().zip(most_bits) {
-            let (bits, rounds) = counted(&job, Link::Tcp, computed);
+            let ([bits, _], rounds) = counted(&job, Link::Tcp, computed);
             assert!(
                 bits <= 1.02 * most_bits && rounds <= most_rounds,
                 "{op} by {variant} at {precision}: {bits} bits, {rounds} rounds"
