@@ -7,7 +7,6 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_schema::DataType;
 use jos::{Column, Field, Type, Values};
-use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use crate::cells::{Cell, cells};
 
@@ -98,9 +97,7 @@ pub fn to_column<'a>(
             let mut texts = vec![Cow::Borrowed(""); array.len()];
             for (row, cell) in filled() {
                 texts[row] = match cell {
-                    // An accent may be one character or two, and both must hash alike.
-                    Cell::Text(text) if text.is_ascii() || is_nfc(text) => text.into(),
-                    Cell::Text(text) => text.nfc().collect(),
+                    Cell::Text(text) => text.into(),
                     Cell::Exact { count, scale: 0 }
                         if !matches!(array.data_type(), DataType::Boolean) =>
                     {

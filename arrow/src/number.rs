@@ -21,6 +21,10 @@ impl Cell<'_> {
     /// The decimal with `scale` places that a float stands for: `0.1` is one tenth, as it was typed.
     pub fn float_as_decimal(self, scale: u32) -> Option<i128> {
         let (x, one) = (self.as_float()?, 10u128.checked_pow(scale)? as f64);
+        // A whole float is that integer, whatever shorter digits would also lead to it.
+        if x.fract() == 0.0 && x.abs() < i128::MAX as f64 {
+            return rescaled(x as i128, 0, scale);
+        }
         let count = (x * one).round();
         if scale <= EXACT_POWERS && count.abs() < EXACT_COUNTS && matches!(self, Cell::Double(_)) {
             return (count / one == x).then_some(count as i128);

@@ -106,7 +106,7 @@ impl Survey {
         }
     }
 
-    /// The field, and a warning if its values are rounded.
+    /// The field, and a warning if floats did not become decimals.
     pub fn finish(self) -> Result<(Field, Option<String>), String> {
         let name = &self.name;
         let (ty, warning) = match self.ty {
@@ -137,10 +137,16 @@ impl Survey {
             (_, Some(integer)) => {
                 let fraction = FIXED_BITS.saturating_sub(integer);
                 let ty = Type::Fixed { integer, fraction };
-                let warning = format!(
-                    "column `{name}` is read as {ty}, which rounds it to multiples of 2^-{fraction}: closer values become equal, and smaller ones zero. Declare a type to choose"
-                );
-                Ok((ty, (self.binary_places > fraction as i32).then_some(warning)))
+                let effect = match self.binary_places > fraction as i32 {
+                    true => format!("rounds it to multiples of 2^-{fraction}: closer values become equal, and smaller ones zero"),
+                    false => "holds its binary values: a cell typed as 0.1 then differs from the decimal 0.1".to_owned(),
+                };
+                Ok((
+                    ty,
+                    Some(format!(
+                        "column `{name}` is read as {ty}, which {effect}. Declare a type to choose"
+                    )),
+                ))
             }
             _ => Err(format!(
                 "column `{name}` holds {:e}, which needs more than 128 bits: scale it down",

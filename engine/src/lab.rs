@@ -92,3 +92,8 @@ pub fn announce(party: &mut Party, message: &str) -> Result<[String; 3]> {
     let (_, theirs) = party.confer(Ok(message), write, |_, bytes| bytes.text())?;
     Ok(Role::ALL.map(|of| if of == role { message } else { &theirs[role.side_of(of)] }.to_owned()))
 }
+
+/// One holder's results on consecutive slices, as one table.
+pub fn concat(parts: &[Half]) -> Result<Half> {
+    Half::concat(parts)
+}

@@ -52,6 +52,7 @@ pub use local::{Link, Local};
 pub use net::{Cluster, Key};
 pub use party::{Connector, Party, Work};
 pub use role::Role;
+pub use run::simd;
 pub use running_total::RunningTotal;
 pub use share::{Encryptor, Half, decrypt, encrypt};
 pub use stats::Stats;

@@ -179,11 +179,6 @@ impl Local {
     pub fn stats(&self) -> Stats {
         self.stats
     }
-
-    /// The SIMD back end in use: `portable`, `avx2` or `avx512`. The variable `JOS_SIMD` forces one.
-    pub fn simd(&self) -> &'static str {
-        self.backends[0].name()
-    }
 }
 
 impl Drop for Local {

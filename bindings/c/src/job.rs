@@ -22,8 +22,7 @@ pub struct Party(engine::Party);
 #[unsafe(no_mangle)]
 pub extern "C" fn jos_simd() -> *const c_char {
     static NAME: OnceLock<CString> = OnceLock::new();
-    NAME.get_or_init(|| c_string(Local::new(Link::Memory).map_or("", |local| local.simd())))
-        .as_ptr()
+    NAME.get_or_init(|| c_string(engine::simd().unwrap_or_default())).as_ptr()
 }
 
 /// A job of `count` expressions. `precision` is from 8 to 52 bits, or 0 for the default of 24.

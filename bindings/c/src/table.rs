@@ -108,10 +108,11 @@ pub unsafe extern "C" fn jos_table_add_text(
 ) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
-        let cells = array(cells, rows, "cells")?
-            .iter()
-            .map(|&cell| text(cell, "cells"))
-            .collect::<Result<Vec<_>>>()?;
+        let cells = array(cells, rows, "cells")?.iter().enumerate().map(|(row, &cell)| {
+            let is_empty = !present.is_null() && present.cast::<u8>().add(row).read() == 0;
+            if is_empty { Ok("") } else { text(cell, "cells") }
+        });
+        let cells = cells.collect::<Result<Vec<_>>>()?;
         given(table, "table")?.add(Column::text(text(name, "name")?, cells), present)
     })
 }
@@ -179,8 +180,8 @@ unsafe fn copy_out<T: Copy>(
     Ok(())
 }
 
-/// Copies out a column of numbers or booleans, as counts of its type's unit. It fails if one is beyond
-/// `int64_t`. `present` may be null if no cell is empty. Both have room for every row.
+/// Copies out a column of numbers or booleans, as counts of its type's unit. A `u64` keeps its
+/// bits; any other value beyond `int64_t` is an error. `present` may be null if no cell is empty. Both have room for every row.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jos_table_get_numbers(
     table: Option<&Table>,
@@ -196,7 +197,7 @@ pub unsafe extern "C" fn jos_table_get_numbers(
         let cells = match column.values() {
             Values::Bool(cells) => narrowed(cells),
             Values::I64(cells) => narrowed(cells),
-            Values::U64(cells) => narrowed(cells),
+            Values::U64(cells) => Some(cells.iter().map(|&cell| cell as i64).collect()),
             Values::I128(cells) => narrowed(cells),
             Values::U128(cells) if column.field().ty() != Type::Text => narrowed(cells),
             _ => None,

@@ -17,7 +17,8 @@ class Half:
     def types(self) -> dict[str, str]: ...
 
 @final
-class ArrowColumn: ...
+class ArrowColumn:
+    def __len__(self) -> int: ...
 
 @final
 class Party:

@@ -29,8 +29,10 @@ def given_columns(table: Any, names: Sequence[str] | None, types: Mapping[str, s
                 f"the table has no column `{name}`"
                 + (f": did you mean `{near[0]}`?" if near else "")
             )
-    # A job that reads no column still needs one for the rows.
-    chosen = list(columns) if names is None else names or list(columns)[:1]
+    if names is not None and not names and columns:
+        # A job that reads no column still needs the rows.
+        return [_given("", np.zeros(len(next(iter(columns.values()))), dtype=bool), None)]
+    chosen = list(columns) if names is None else names
     return [_given(name, columns[name], types.get(name)) for name in chosen]
 
 
@@ -67,7 +69,8 @@ def _through_arrow(column: Any) -> Any:
         table = sys.modules["pyarrow"].table({"column": column})
     elif library == "polars":
         table = column.to_frame()
-    elif library == "pandas" and hasattr(column, "to_frame"):
+    elif library == "pandas":
+        column = sys.modules["pandas"].Series(column)
         if importlib.util.find_spec("pyarrow") is None:
             return column.to_numpy(dtype=object, na_value=None)
         table = column.to_frame("column")
@@ -82,8 +85,8 @@ def _given(name: str, column: Any, declared: str | None) -> Given:
         return name, column, declared, None
     # Left to itself, NumPy would turn a list of large integers into floats.
     cells = np.array(column, dtype=object) if isinstance(column, list | tuple) else column
-    mask = np.ma.getmask(cells)
-    cells = np.asarray(np.ma.getdata(cells))
+    mask = np.ma.getmask(cells) if isinstance(cells, np.ma.MaskedArray) else np.ma.nomask
+    cells = np.asarray(cells)
     if cells.ndim == 2 and cells.dtype in (np.uint8, np.bool_):
         present = None if mask is np.ma.nomask else ~np.any(mask, axis=1)
         return name, *_codes(name, cells, declared), present

@@ -4,6 +4,7 @@ Shares and keys never pass through a scheduler: tasks get the names of files, wh
 all of the party's workers must see under the same paths.
 """
 
+import asyncio
 import contextlib
 import json
 import os
@@ -71,7 +72,7 @@ def _task(job: _Job, name: str, queue: str) -> str | None:
         Queue(queue).put((name, address, reply.name))
         order = None
         while order is None and not Event(queue).is_set():
-            with contextlib.suppress(TimeoutError):
+            with contextlib.suppress(asyncio.TimeoutError):
                 order = reply.get(timeout=1)
     if order is None:
         return None

@@ -18,6 +18,13 @@ use crate::running::{Runner, input_error, to_python};
 #[derive(Clone)]
 pub struct ArrowColumn(Vec<ArrayRef>);
 
+#[pymethods]
+impl ArrowColumn {
+    fn __len__(&self) -> usize {
+        self.0.iter().map(|batch| batch.len()).sum()
+    }
+}
+
 /// The columns of a table that has the Arrow C stream interface, with no copy.
 #[pyfunction]
 pub fn arrow_columns(table: &Bound<PyAny>) -> PyResult<Vec<(String, ArrowColumn)>> {

@@ -37,7 +37,7 @@ fn columns_used(expressions: Vec<String>) -> PyResult<Vec<String>> {
 
 #[pyfunction]
 fn simd() -> PyResult<&'static str> {
-    Ok(Local::new(Link::Memory).map_err(to_python)?.simd())
+    jos::simd().map_err(to_python)
 }
 
 /// Rounds, bits a row, outputs and warnings.

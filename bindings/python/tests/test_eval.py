@@ -43,9 +43,14 @@ def test_single_columns_of_every_library():
         "b": pl.Series([10, 20, 30]),
         "c": pa.chunked_array([[100], [200, 300]]),
         "d": np.ma.MaskedArray([1000, 2000, 3000], [False, False, True]),
+        "f": pd.array([0, None, 0]),
         "e": pd.Series(["x", "y", "x"], dtype="category"),
     }
-    assert jos.eval("y = a + b + c + d + (e == 'x')", columns)["y"].tolist() == [1112, None, None]
+    assert jos.eval("y = a + b + c + d + f + (e == 'x')", columns)["y"].tolist() == [
+        1112,
+        None,
+        None,
+    ]
 
 
 def test_wide_and_exact_results():
@@ -69,6 +74,20 @@ def test_floats_that_are_rounded_say_so():
         assert np.allclose(jos.eval("y = x * x", {"x": x})["y"], x * x, rtol=0, atol=1e-14)
 
 
+def test_whole_floats_keep_every_digit():
+    table = {"x": np.array([2.0**59]), "y": np.array([2**30], dtype="f4")}
+    assert jos.eval("z = x + y", table, types={"x": "i64"})["z"].tolist() == [2**59 + 2**30]
+
+
+def test_floats_that_stay_binary_say_so():
+    with pytest.warns(UserWarning, match="differs from the decimal"):
+        jos.eval("y = x > 0.1", {"x": [0.1, 1 / 3]})
+
+
+def test_an_accent_matches_however_it_is_spelled():
+    assert jos.eval("y = t == 'e\u0301'", {"t": ["e\u0301", "\u00e9"]})["y"].all()
+
+
 def test_totals_and_matching():
     probes, gallery = (RANDOM.random((rows, 45)) < 0.5 for rows in (40, 300))
     distances = (probes[:, None] != gallery).sum(axis=2)
@@ -76,7 +95,9 @@ def test_totals_and_matching():
     result = jos.eval(job, {"code": probes}, against={"code": gallery})
     assert np.array_equal(result["hits"], (distances <= 18).sum(axis=1))
     assert np.array_equal(result["best"], distances.argmin(axis=1))
-    assert jos.eval("n = count()", {"a": [1, 2, 3]})["n"].tolist() == [3]
+    days = np.arange(3).astype("datetime64[D]")
+    for table in [{"day": days}, pa.table({"day": days})]:
+        assert jos.eval("n = count()", table)["n"].tolist() == [3]
 
 
 def test_halves_go_through_files(tmp_path):

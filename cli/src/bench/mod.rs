@@ -101,7 +101,7 @@ impl Bench {
             Duration::from_millis(self.round_trip.unwrap_or(0)),
             self.bandwidth.map(|mbit| f64::from(mbit) * 1e6),
         );
-        let mut report = report::Report::start(&self, local.simd())?;
+        let mut report = report::Report::start(&self, jos::simd()?)?;
         for (op, job) in &jobs {
             report.add(&Measurement::take(&self, &mut local, op, job)?)?;
         }

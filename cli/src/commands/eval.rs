@@ -136,7 +136,7 @@ impl Eval {
         drop(progress);
         writer.finish()?;
         if self.stats {
-            totals.print(&job, local.simd(), started.elapsed());
+            totals.print(&job, jos::simd()?, started.elapsed());
         }
         Ok(())
     }

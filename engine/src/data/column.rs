@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+
 use crate::error::refuse;
 use crate::{Field, Result, Type};
 
@@ -167,7 +169,7 @@ impl<'a> Column<'a> {
 }
 
 impl Column<'static> {
-    /// A column of type `text`. Strings are equal when their bytes are.
+    /// A column of type `text`. Strings are equal when their Unicode NFC forms are.
     pub fn text<S: AsRef<str>>(
         name: impl Into<String>,
         cells: impl IntoIterator<Item = S>,
@@ -186,6 +188,9 @@ impl Column<'static> {
     }
 
     pub(crate) fn hash(text: &str) -> u128 {
+        // An accent may be one character or two, and both must hash alike.
+        let text: Cow<str> =
+            if text.is_ascii() || is_nfc(text) { text.into() } else { text.nfc().collect() };
         bytemuck::pod_read_unaligned(&blake3::hash(text.as_bytes()).as_bytes()[..16])
     }
 }

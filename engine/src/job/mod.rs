@@ -135,7 +135,7 @@ impl Job {
     }
 
     /// Steps whose result can be off in a way that users may not expect, such as a comparison of
-    /// approximate numbers. The outputs' bounds cover them.
+    /// approximate numbers. The outputs' bounds cover their values, but not which rows are empty.
     pub fn warnings(&self) -> &[String] {
         &self.on_fresh_inputs.warnings
     }

@@ -4,8 +4,11 @@ use std::io::ErrorKind;
 use std::net::Shutdown;
 use std::time::{Duration, Instant};
 
+use jos_kernels::Buffer;
+
 use super::channel::{Channel, wait};
 use super::peer::{ABORT, MESSAGE, Message, NoTraffic, PING, Peer, Traffic};
+use crate::run::Slot;
 use crate::{Cancel, Error, Result, Role};
 
 /// A party that is at work sends each peer something this often, so silence points at the culprit.
@@ -20,6 +23,8 @@ pub(crate) struct Mesh {
     pub cancel: Cancel,
     /// Chunks are numbered across passes, so that a frame of the next pass is seen to be early.
     pub(super) next_chunk: u32,
+    /// The buffers of chunks that are not in flight.
+    pub(super) spare: Vec<(Slot, [Buffer; 2])>,
     /// Why the connections are no longer usable.
     failure: Option<Error>,
 }
@@ -32,7 +37,7 @@ impl Mesh {
         cancel: Cancel,
     ) -> Mesh {
         let peers = [Peer::new(role.peers()[0], 0, first), Peer::new(role.peers()[1], 1, second)];
-        Mesh { role, peers, timeout, cancel, next_chunk: 0, failure: None }
+        Mesh { role, peers, timeout, cancel, next_chunk: 0, spare: Vec::new(), failure: None }
     }
 
     /// Starts the clocks of a new job: between jobs, parties are silent.

@@ -91,13 +91,20 @@ pub(crate) fn run_on_network(
         oldest: 0,
         started: 0,
         flights: VecDeque::new(),
-        spare: Vec::new(),
+        spare: std::mem::take(&mut mesh.spare),
         ready: VecDeque::new(),
         scratch: vec![Buffer::default(); rayon::current_num_threads()],
         stats: Stats::default(),
     };
     mesh.next_chunk = mesh.next_chunk.wrapping_add(pipeline.chunks() as u32);
     pipeline.run(mesh).map_err(|error| mesh.abort(&pipeline, error))?;
+    // Fresh memory costs a page fault for every 4 KiB, so the next pass gets some of this.
+    let mut kept = 0;
+    mesh.spare = pipeline.spare;
+    mesh.spare.retain(|(slot, inboxes)| {
+        kept += 64 * (slot.lines() + inboxes[0].len() + inboxes[1].len());
+        kept as f64 <= 2.0 * BASE_BYTES
+    });
     Ok(pipeline.stats)
 }
 

@@ -93,7 +93,8 @@ impl<'a> Work<'a> {
     }
 
     /// For a holder: makes the result of the whole job from the `parts` that all its shards gave, in
-    /// order. Totals are combined while still encrypted. The inputs must be given again, but are not read.
+    /// order. Totals are combined while still encrypted. The inputs must be given again, but are not read:
+    /// that the parts cover all rows is checked, and that they came from these inputs is not.
     #[must_use]
     pub fn merge(self, parts: &[Half]) -> Work<'a> {
         Work { portion: Portion::Merge(parts.to_vec(), None), ..self }

@@ -45,6 +45,12 @@ pub(crate) struct Slot {
     pub outboxes: [Buffer; 2],
 }
 
+impl Slot {
+    pub fn lines(&self) -> usize {
+        self.carry.len() + self.outboxes[0].len() + self.outboxes[1].len()
+    }
+}
+
 /// Changes a pad just after it is drawn: `(side, label, kind, pad)`.
 #[cfg(test)]
 pub(crate) type PadHook<'a> = &'a (dyn Fn(usize, u32, jos_kernels::Kind, &mut [Line]) + Sync);

@@ -18,6 +18,7 @@ pub(crate) use keystream::{Seed, Stream, random_bytes};
 pub(crate) use machine::{Chunk, Machine, Results, Slot};
 pub(crate) use memory::InMemory;
 pub(crate) use simd::chosen_simd;
+pub use simd::simd;
 
 /// Bytes before the payload of a frame: its chunk, step and length.
 pub(crate) const FRAME_HEADER: usize = 12;

@@ -24,3 +24,9 @@ pub(crate) fn chosen_simd() -> Result<Simd> {
         }
     }
 }
+
+/// The SIMD back end in use: `portable`, `avx2` or `avx512`. It is the fastest that this CPU has, unless
+/// the variable `JOS_SIMD` names another.
+pub fn simd() -> Result<&'static str> {
+    chosen_simd().map(Simd::name)
+}

@@ -126,7 +126,7 @@ impl Header {
                     _ => column.cell(row).to_string(),
                 };
                 refuse!(
-                    "row {} of column `{name}`: {value} does not fit {ty}. Declare a wider type",
+                    "row {} of column `{name}`: {value} does not fit {ty} (rows count from 0). Declare a wider type",
                     first_row + row as u64
                 );
             }

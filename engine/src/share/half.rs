@@ -103,7 +103,7 @@ impl Half {
     }
 
     /// The results of one job on consecutive slices, as one table. Each holder joins its own parts.
-    pub fn concat(parts: &[Half]) -> Result<Half> {
+    pub(crate) fn concat(parts: &[Half]) -> Result<Half> {
         let Some(first) = parts.first() else {
             refuse!("there are no parts to join: give at least one")
         };

@@ -143,18 +143,21 @@ fn results_of_slices_join_into_one_table() {
     };
     let (evh, kh): (Vec<Half>, Vec<Half>) =
         [0..step, step..2 * step, 2 * step..len].map(run).into_iter().unzip();
-    let joined = (Half::concat(&evh).unwrap(), Half::concat(&kh).unwrap());
+    let joined = (jos::lab::concat(&evh).unwrap(), jos::lab::concat(&kh).unwrap());
     let squares = Vec::from_iter(cells.iter().map(|a| a * a));
     for halves in [&joined, &through_files(&joined, &folder)] {
         assert_eq!(*decrypt(halves)[0].values(), squares[..].into());
     }
 
-    let of_two_runs = Half::concat(&[kh[0].clone(), run(step..len).1]).unwrap();
+    let of_two_runs = jos::lab::concat(&[kh[0].clone(), run(step..len).1]).unwrap();
     assert_refused(jos::decrypt(&joined.0, &of_two_runs), "different encryptions");
-    assert_refused(Half::concat(&[]), "no parts");
-    assert_refused(Half::concat(&[evh[0].clone(), evh[2].clone()]), "part 1 does not start where");
-    assert_refused(Half::concat(&[evh[0].clone(), kh[1].clone()]), "another role");
-    assert_refused(Half::concat(std::slice::from_ref(&inputs.0)), "only results can be joined");
+    assert_refused(jos::lab::concat(&[]), "no parts");
+    assert_refused(
+        jos::lab::concat(&[evh[0].clone(), evh[2].clone()]),
+        "part 1 does not start where",
+    );
+    assert_refused(jos::lab::concat(&[evh[0].clone(), kh[1].clone()]), "another role");
+    assert_refused(jos::lab::concat(std::slice::from_ref(&inputs.0)), "only results can be joined");
 }
 
 #[test]

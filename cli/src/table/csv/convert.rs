@@ -1,10 +1,7 @@
 //! The second pass: cells to values. The first pass has checked them, so `None` from here means
 //! that the file has changed.
 
-use std::borrow::Cow;
-
 use jos::{Column, Field, Type, Values};
-use unicode_normalization::UnicodeNormalization;
 
 use super::infer::Decision;
 use super::split::Cells;
@@ -104,13 +101,10 @@ impl<'a> Reader<'a> {
     }
 
     fn hashes(&mut self) -> Option<Values<'static>> {
-        let mut texts: Vec<Cow<str>> = Vec::with_capacity(self.present.len());
+        let mut texts: Vec<&str> = Vec::with_capacity(self.present.len());
         for (text, present) in self.cells.iter().zip(&mut self.present) {
             *present = !self.options.is_empty(text);
-            let text = str::from_utf8(text).ok()?;
-            // An accent may be one character or two, and both must hash alike.
-            let is_composed = text.is_ascii() || unicode_normalization::is_nfc(text);
-            texts.push(if is_composed { text.into() } else { text.nfc().collect() });
+            texts.push(str::from_utf8(text).ok()?);
         }
         Some(Column::text("", texts).into_values())
     }
