@@ -73,10 +73,7 @@ pub fn shape(local: &mut Local, round_trip: Duration, bits_per_second: Option<f6
 
 /// The time that the tcp or tls link takes to move the bytes of the latest run, with no computation.
 pub fn floor(local: &mut Local) -> Result<Duration> {
-    let (bytes, parties) = (local.stats().sent_bytes, &mut local.parties);
-    let started = std::time::Instant::now();
-    crate::local::side_by_side(parties, |party| crate::net::move_bytes(&mut party.mesh, bytes))?;
-    Ok(started.elapsed())
+    local.floor()
 }
 
 /// `cluster` with its parties at other addresses, as when workers stand in for them.

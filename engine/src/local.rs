@@ -1,10 +1,11 @@
 //! All three parties on this machine.
 
 use std::fmt;
+use std::time::{Duration, Instant};
 
 use jos_kernels::Simd;
 
-use crate::net::{Shape, loopback};
+use crate::net::{Mesh, Shape, loopback, move_bytes};
 use crate::party::{Holding, Source};
 use crate::run::{InMemory, Seat, Table, chosen_simd, random_bytes};
 use crate::share::{Destination, Header};
@@ -30,7 +31,9 @@ pub struct Local {
     link: Link,
     pub(crate) shape: Shape,
     /// On a network link, once connected.
-    pub(crate) parties: Vec<Party>,
+    parties: Vec<Party>,
+    /// Further connections of the same kind, which carry bytes rather than frames, to time the link alone.
+    bare: Vec<Mesh>,
     pub(crate) backends: [Simd; 3],
     /// Whether to measure each party's time in memory, which takes a little time itself.
     pub(crate) timed: bool,
@@ -41,7 +44,7 @@ pub struct Local {
 }
 
 /// Does `work` for each item, on a thread each.
-pub(crate) fn side_by_side<I: Send, T: Send>(
+fn side_by_side<I: Send, T: Send>(
     items: impl IntoIterator<Item = I>,
     work: impl Fn(I) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
@@ -62,6 +65,7 @@ impl Local {
             link,
             shape: Shape::default(),
             parties: Vec::new(),
+            bare: Vec::new(),
             backends,
             timed: false,
             spare,
@@ -171,8 +175,23 @@ impl Local {
 
     pub(crate) fn disconnect(&mut self) {
         // Each party waits for the others to hang up before it closes.
-        self.parties.iter_mut().for_each(|party| party.mesh.hang_up());
+        self.parties
+            .iter_mut()
+            .map(|party| &mut party.mesh)
+            .chain(&mut self.bare)
+            .for_each(Mesh::hang_up);
         self.parties.clear();
+        self.bare.clear();
+    }
+
+    /// The time that the link takes to move the bytes of the latest run, with no computation.
+    pub(crate) fn floor(&mut self) -> Result<Duration> {
+        if self.bare.is_empty() {
+            self.bare = loopback(self.link == Link::Tls, self.shape, &self.cancel)?.into();
+        }
+        let started = Instant::now();
+        side_by_side(&mut self.bare, |mesh| move_bytes(mesh, self.stats.sent_bytes))?;
+        Ok(started.elapsed())
     }
 
     /// What the latest run cost.

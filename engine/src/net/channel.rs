@@ -2,7 +2,7 @@
 
 use std::io::{self, BufReader, ErrorKind, IoSlice, Read, Write};
 use std::net::TcpStream;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustls::Connection;
@@ -100,4 +100,19 @@ pub(super) fn wait<'a>(interests: impl IntoIterator<Item = PollFd<'a>>, longest:
     let longest = Timespec { tv_sec: longest.as_secs() as _, tv_nsec: longest.subsec_nanos() as _ };
     // An interrupted wait only ends early, and the caller looks at every channel anyway.
     let _ = poll(&mut interests.into_iter().collect::<Vec<_>>(), Some(&longest));
+}
+
+/// As [`wait`], but only yields if something `moved_at` a moment ago. Waking is slow, and where parties
+/// share a machine, the kernel tends to put a woken thread on the core of the one that woke it.
+pub(super) fn pause<'a>(
+    moved_at: Instant,
+    interests: impl IntoIterator<Item = PollFd<'a>>,
+    longest: Duration,
+) {
+    const STAY_AWAKE: Duration = Duration::from_millis(1);
+    if moved_at.elapsed() < STAY_AWAKE {
+        std::thread::yield_now()
+    } else {
+        wait(interests, longest)
+    }
 }

@@ -4,7 +4,7 @@ use std::io::{self, IoSlice, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use super::channel::wait;
+use super::channel::{pause, wait};
 use super::connect::Handshake;
 use super::tls::Tls;
 use super::{Cluster, Key, Mesh};
@@ -155,7 +155,8 @@ pub(crate) fn move_bytes(mesh: &mut Mesh, bytes: [[u64; 3]; 3]) -> Result<()> {
         } else if moved_at.elapsed() > TIMEOUT {
             return Err(Error::run("the loopback link is stuck"));
         } else {
-            wait(
+            pause(
+                moved_at,
                 mesh.peers.iter().zip(left).filter_map(|(peer, [send, receive])| {
                     peer.channel.interest(receive > 0, send > 0)
                 }),

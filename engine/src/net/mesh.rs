@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use jos_kernels::Buffer;
 
-use super::channel::{Channel, wait};
+use super::channel::{Channel, pause, wait};
 use super::peer::{ABORT, MESSAGE, Message, NoTraffic, PING, Peer, Traffic};
 use crate::run::Slot;
 use crate::{Cancel, Error, Result, Role};
@@ -20,6 +20,7 @@ pub(crate) struct Mesh {
     pub role: Role,
     pub(super) peers: [Peer; 2],
     timeout: Duration,
+    moved_at: Instant,
     pub cancel: Cancel,
     /// Chunks are numbered across passes, so that a frame of the next pass is seen to be early.
     pub(super) next_chunk: u32,
@@ -37,7 +38,16 @@ impl Mesh {
         cancel: Cancel,
     ) -> Mesh {
         let peers = [Peer::new(role.peers()[0], 0, first), Peer::new(role.peers()[1], 1, second)];
-        Mesh { role, peers, timeout, cancel, next_chunk: 0, spare: Vec::new(), failure: None }
+        Mesh {
+            role,
+            peers,
+            timeout,
+            cancel,
+            moved_at: Instant::now(),
+            next_chunk: 0,
+            spare: Vec::new(),
+            failure: None,
+        }
     }
 
     /// Starts the clocks of a new job: between jobs, parties are silent.
@@ -94,8 +104,10 @@ impl Mesh {
                 None => {}
             }
         }
-        if !moved && !is_busy {
-            wait(self.peers.iter().filter_map(Peer::interest), PING_INTERVAL / 2);
+        if moved || is_busy {
+            self.moved_at = Instant::now();
+        } else {
+            pause(self.moved_at, self.peers.iter().filter_map(Peer::interest), PING_INTERVAL / 2);
         }
         Ok(())
     }
