@@ -14,6 +14,8 @@ use aes::cipher::{
 
 /// A tail of more blocks than this is faster as one whole parallel batch.
 const SINGLE_BLOCKS: usize = 8;
+/// More blocks than any back end of the cipher takes at once.
+const MAX_BATCH: usize = 256;
 
 /// An expanded key, which is wiped when dropped.
 pub struct Keystream(Aes128Enc);
@@ -61,14 +63,16 @@ impl BlockCipherEncClosure for Counting<'_> {
             bytemuck::cast::<_, [u8; 16]>([low + i as u64, high]).into()
         });
         let (batches, tail) = ParBlocks::<B>::slice_as_chunks_mut(self.blocks);
+        // If the compiler sees the zeros, it adds to each counter alone, and the cipher then waits for
+        // those narrow stores. This way all counters move on in whole vectors.
+        const { assert!(B::ParBlocksSize::USIZE <= MAX_BATCH) };
+        let steps =
+            std::hint::black_box(const { &[[B::ParBlocksSize::U64, 0]; MAX_BATCH] }).as_flattened();
         for batch in batches {
             cipher.encrypt_par_blocks((&counters, batch).into());
-            // Adding zero to the upper halves keeps this loop in whole vectors.
             let halves = Array::slice_as_flattened_mut(&mut counters).as_chunks_mut::<8>().0;
-            for (i, half) in halves.iter_mut().enumerate() {
-                *half = u64::from_le_bytes(*half)
-                    .wrapping_add([B::ParBlocksSize::U64, 0][i % 2])
-                    .to_le_bytes();
+            for (half, step) in halves.iter_mut().zip(steps) {
+                *half = u64::from_le_bytes(*half).wrapping_add(*step).to_le_bytes();
             }
         }
         if tail.len() > SINGLE_BLOCKS {
