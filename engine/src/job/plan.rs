@@ -23,8 +23,8 @@ const EFFICIENT_BLOCKS: usize = 16;
 const DOT_PRODUCT_BLOCKS: usize = 32;
 /// The most that efficiency may cost, for very wide rows.
 const MAX_CHUNK_BYTES: usize = 24 << 20;
-/// What a round costs beyond the delay of the link.
-const WAKE_UP: Duration = Duration::from_micros(30);
+/// What a round costs beyond the delay of the link: system calls, and the peer's batch of work.
+const WAKE_UP: Duration = Duration::from_micros(150);
 /// Parties with a shorter round trip share a data centre, whose links are faster.
 const NEARBY: Duration = Duration::from_millis(2);
 
