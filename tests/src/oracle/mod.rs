@@ -6,6 +6,7 @@ use num_bigint::BigInt;
 use num_integer::Integer;
 use num_rational::BigRational;
 use num_traits::{Signed, Zero};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::expr::Expr;
 use crate::types::{Type, two_to};
@@ -170,7 +171,7 @@ fn bitwise(left: &Value, operator: &str, right: &Value) -> Value {
 
 fn compare(left: &Value, operator: &str, right: &Value) -> bool {
     let order = match (left, right) {
-        (Value::Text(left), Value::Text(right)) => left.cmp(right),
+        (Value::Text(left), Value::Text(right)) => left.nfc().cmp(right.nfc()),
         _ => left.number().cmp(&right.number()),
     };
     match operator {

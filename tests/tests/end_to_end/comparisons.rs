@@ -117,7 +117,7 @@ fn where_picks_a_branch() {
 }
 
 #[test]
-fn text_is_equal_when_its_bytes_are() {
+fn text_is_equal_when_its_composed_forms_are() {
     let long = "x".repeat(5000);
     let words = cells("text", &["", " ", "Oslo", "oslo", "Oslo ", "é", "e\u{301}", "0", &long]);
     let exprs = [
@@ -125,6 +125,7 @@ fn text_is_equal_when_its_bytes_are() {
         A.is("!=", B),
         A.is("==", text("Oslo")),
         text("é").is("!=", B),
+        text("e\u{301}").is("==", B),
         A.is("==", text("")),
         choose(A.is("==", text("0")), B, A).is("==", text("oslo")),
     ];
