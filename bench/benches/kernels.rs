@@ -1,7 +1,7 @@
 //! Each kernel on each back end, on columns that stay in cache. Throughput is in rows.
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use jos_kernels::{BLOCK_ROWS, Buffer, Kind, Memory, Op, Place, Simd, SinCos, Term, Wave};
+use jos_kernels::{BLOCK_ROWS, Buffer, Kind, Literal, Memory, Op, Place, Simd, SinCos, Term, Wave};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
@@ -28,12 +28,22 @@ fn kernels(criterion: &mut Criterion) {
         phase: input(0),
         out: OUT,
     };
+    let products =
+        [[0, 1], [2, 3]].map(|pair| pair.map(|i| Literal { place: input(i), inverted: false }));
     let ops = [
-        ("gates", holders_sum(Kind::Plane)),
+        (
+            "gates",
+            Op::Gates {
+                inverted: false,
+                products: products.into(),
+                addends: [input(4)].into(),
+                out: OUT,
+            },
+        ),
         ("ring32", holders_sum(Kind::W32)),
         ("ring64", holders_sum(Kind::W64)),
         ("ring128", holders_sum(Kind::W128)),
-        ("to_planes", Op::ToPlanes { words: input(0), out: OUT }),
+        ("to_planes", Op::ToPlanes { words: input(0), count: 32, out: OUT }),
         (
             "from_planes",
             Op::FromPlanes {

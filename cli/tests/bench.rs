@@ -23,7 +23,7 @@ fn json_has_every_field_on_every_link() {
             (&entry["threads"], &entry["rounds"], entry["simd"].is_string()),
             (&1.into(), &4.into(), true)
         );
-        for field in ["ns_per_op", "party_ns", "wire_bits", "plain_ns"] {
+        for field in ["ns_per_op", "party_ns", "cpu_ns", "wire_bits", "plain_ns"] {
             assert!(entry[field].as_f64() > Some(0.0), "{field} on {link}");
         }
         assert_eq!(entry["floor_ns"].is_null(), link == "memory");

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use jos_kernels::{BLOCK_ROWS, Simd};
 
+pub use crate::job::JobCache;
 use crate::run::Inputs;
 use crate::share::{Header, Stored};
 use crate::{Cluster, Half, Job, Local, Party, Result, Role};
@@ -23,15 +24,12 @@ pub fn set_backends(local: &mut Local, names: [&str; 3]) {
     });
 }
 
-/// Rows in a chunk, when `job` runs in memory on fresh inputs.
+/// Rows in a chunk, when `job` runs in memory on a few chunks of fresh inputs.
 pub fn chunk_rows(job: &Job) -> usize {
     let inputs =
         Header::new(Role::Evh, [0; 16], 0, job.inputs().iter().map(Stored::fresh).collect());
     let plan = job.agree(Inputs::of_one(&inputs), None).expect("the job compiled").plan;
-    BLOCK_ROWS
-        * plan
-            .per_row()
-            .chunk_blocks([&inputs, &Header::new(Role::Evh, [0; 16], 0, plan.outputs.clone())])
+    BLOCK_ROWS * plan.per_row().chunk_range()[0]
 }
 
 /// Turns fresh halves into computed ones, whose keys the helper does not know.
@@ -53,6 +51,11 @@ pub fn time_parties(local: &mut Local, timed: bool) {
 /// The most time that one party spent computing in the latest run.
 pub fn slowest_party(local: &Local) -> Duration {
     local.stats().busy.into_iter().max().unwrap_or_default()
+}
+
+/// On a network, the most CPU time that one party's threads took in the latest run, in the kernel too.
+pub fn busiest_party_cpu(local: &Local) -> Duration {
+    local.stats().cpu.into_iter().max().unwrap_or_default()
 }
 
 /// The bytes of the latest run without the headers of its frames.

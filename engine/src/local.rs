@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use jos_kernels::Simd;
 
-use crate::net::{Mesh, Shape, loopback, move_bytes};
+use crate::net::{Mesh, Shape, lanes_for, loopback, move_bytes};
 use crate::party::{Holding, Source};
-use crate::run::{InMemory, Seat, Table, chosen_simd, random_bytes};
+use crate::run::{Desk, InMemory, Seat, Table, chosen_simd, random_bytes};
 use crate::share::{Destination, Header};
-use crate::{Cancel, Half, Job, Party, Result, Role, Stats, Work};
+use crate::{Cancel, Error, Half, Job, Party, Result, Role, Stats, Work};
 
 /// How the parties of a [`Local`] reach one another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +34,10 @@ pub struct Local {
     parties: Vec<Party>,
     /// Further connections of the same kind, which carry bytes rather than frames, to time the link alone.
     bare: Vec<Mesh>,
+    /// The threads of the KH and the helper there. The EVH runs on the caller's.
+    hosts: Option<rayon::ThreadPool>,
+    /// In memory, each thread's buffers.
+    desks: Vec<Desk>,
     pub(crate) backends: [Simd; 3],
     /// Whether to measure each party's time in memory, which takes a little time itself.
     pub(crate) timed: bool,
@@ -43,18 +47,28 @@ pub struct Local {
     stats: Stats,
 }
 
-/// Does `work` for each item, on a thread each.
+/// Does `work` for each party's item, all at once. Their threads stay, since starting them would take
+/// longer than a small job does.
 fn side_by_side<I: Send, T: Send>(
+    hosts: &mut Option<rayon::ThreadPool>,
     items: impl IntoIterator<Item = I>,
     work: impl Fn(I) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    std::thread::scope(|scope| {
-        let threads: Vec<_> = items.into_iter().map(|item| scope.spawn(|| work(item))).collect();
-        threads
-            .into_iter()
-            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
-    })
+    let hosts = match hosts {
+        Some(hosts) => hosts,
+        None => hosts.insert(
+            (rayon::ThreadPoolBuilder::new().num_threads(2).build())
+                .map_err(|error| Error::run(format!("cannot start threads: {error}")))?,
+        ),
+    };
+    let (mut outcomes, work) = ([None, None, None], &work);
+    hosts.in_place_scope(|scope| {
+        let mut parties = items.into_iter().zip(&mut outcomes);
+        let (first, outcome) = parties.next().expect("there are three");
+        parties.for_each(|(item, outcome)| scope.spawn(move |_| *outcome = Some(work(item))));
+        *outcome = Some(work(first));
+    });
+    outcomes.into_iter().flatten().collect()
 }
 
 impl Local {
@@ -66,6 +80,8 @@ impl Local {
             shape: Shape::default(),
             parties: Vec::new(),
             bare: Vec::new(),
+            hosts: None,
+            desks: Vec::new(),
             backends,
             timed: false,
             spare,
@@ -128,7 +144,7 @@ impl Local {
                         .iter()
                         .map(|half| Table::of_helper(&half.header, half.seed()))
                         .collect(),
-                    _ => holding.tables.iter().map(Table::of_holder).collect(),
+                    _ => agreement.tables_of(role, &holding.tables),
                 };
                 let destination = (role != Role::Helper).then(|| Destination::Memory(spare.take()));
                 Seat {
@@ -141,29 +157,35 @@ impl Local {
             },
         );
         let stats = Stats { rows: evh.tables[0].rows(), ..Stats::default() };
-        let mut link =
-            InMemory { backends: self.backends, timed: self.timed, cancel: &self.cancel, stats };
+        let mut link = InMemory {
+            backends: self.backends,
+            timed: self.timed,
+            cancel: &self.cancel,
+            desks: &mut self.desks,
+            stats,
+        };
         let sinks = agreement.execute(&mut link, seats.collect())?;
         self.stats = link.stats;
         sinks.into_iter().map(|sink| sink.finish()).collect()
     }
 
     fn on_loopback(&mut self, job: &Job, [evh, kh]: [Work; 2]) -> Result<Vec<Half>> {
-        if self.parties.is_empty() {
-            self.parties = side_by_side(
-                loopback(self.link == Link::Tls, self.shape, &self.cancel)?,
-                |mesh| Party::on(mesh, self.backends[0]),
-            )?;
+        let threads = rayon::current_num_threads();
+        let lanes = lanes_for([threads; 3]);
+        if self.parties.first().is_none_or(|party| party.mesh.lanes() != lanes) {
+            self.disconnect();
+            let (meshes, simd) = (self.connect(lanes)?, self.backends[0]);
+            self.parties = side_by_side(&mut self.hosts, meshes, |mesh| Party::on(mesh, simd))?;
         }
         for ((party, simd), spare) in
             self.parties.iter_mut().zip(self.backends).zip(&mut self.spare)
         {
-            (party.simd, party.spare) = (simd, spare.take());
+            (party.simd, party.spare, party.threads) = (simd, spare.take(), Some(threads));
         }
         let works = [evh, kh, Work::new(job)];
-        let results =
-            side_by_side(self.parties.iter_mut().zip(&works), |(party, work)| party.run(work))
-                .inspect_err(|_| self.disconnect())?;
+        let parties = self.parties.iter_mut().zip(&works);
+        let results = side_by_side(&mut self.hosts, parties, |(party, work)| party.run(work))
+            .inspect_err(|_| self.disconnect())?;
         self.stats = self
             .parties
             .iter()
@@ -171,6 +193,10 @@ impl Local {
             .reduce(|all, party| all.beside(&party))
             .unwrap_or_default();
         Ok(results.into_iter().flatten().collect())
+    }
+
+    fn connect(&self, lanes: usize) -> Result<[Mesh; 3]> {
+        loopback(self.link == Link::Tls, lanes, self.shape, &self.cancel)
     }
 
     pub(crate) fn disconnect(&mut self) {
@@ -187,10 +213,12 @@ impl Local {
     /// The time that the link takes to move the bytes of the latest run, with no computation.
     pub(crate) fn floor(&mut self) -> Result<Duration> {
         if self.bare.is_empty() {
-            self.bare = loopback(self.link == Link::Tls, self.shape, &self.cancel)?.into();
+            self.bare = self.connect(lanes_for([rayon::current_num_threads(); 3]))?.into();
         }
         let started = Instant::now();
-        side_by_side(&mut self.bare, |mesh| move_bytes(mesh, self.stats.sent_bytes))?;
+        side_by_side(&mut self.hosts, &mut self.bare, |mesh| {
+            move_bytes(mesh, self.stats.sent_bytes)
+        })?;
         Ok(started.elapsed())
     }
 

@@ -20,6 +20,20 @@ pub struct Stats {
     pub(crate) frames: u64,
     /// Time that each role spent computing, if it was measured.
     pub(crate) busy: [Duration; 3],
+    /// On a network, the CPU time of each role's threads, in the kernel too.
+    pub(crate) cpu: [Duration; 3],
+}
+
+/// The CPU time of this thread so far, in the kernel too.
+#[cfg(unix)]
+pub(crate) fn thread_time() -> Duration {
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime);
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+#[cfg(not(unix))]
+pub(crate) fn thread_time() -> Duration {
+    Duration::ZERO
 }
 
 impl Stats {
@@ -38,6 +52,7 @@ impl Stats {
         self.rounds = self.rounds.max(other.rounds);
         self.frames += other.frames;
         self.busy.iter_mut().zip(other.busy).for_each(|(total, more)| *total += more);
+        self.cpu.iter_mut().zip(other.cpu).for_each(|(total, more)| *total += more);
         self.sent_bytes
             .as_flattened_mut()
             .iter_mut()

@@ -1,8 +1,5 @@
 //! How columns lie in memory.
 
-use std::ops::{Deref, DerefMut};
-
-use aligned_vec::{AVec, ConstAlign};
 use bytemuck::{Pod, Zeroable};
 
 /// Rows in a block: the bits of one [`Line`].
@@ -67,41 +64,11 @@ pub fn set_plane_bit(plane: &mut [Line], row: usize, bit: bool) {
     plane[row / BLOCK_ROWS].0[row % 16] |= u32::from(bit) << (row % BLOCK_ROWS / 16);
 }
 
-/// Lines on the heap.
-#[derive(Clone)]
-pub struct Buffer(AVec<Line, ConstAlign<64>>);
-
-impl Buffer {
-    /// A buffer of `lines` zero lines.
-    pub fn zeroed(lines: usize) -> Buffer {
-        let mut buffer = Buffer::default();
-        buffer.resize(lines);
-        buffer
-    }
-
-    /// Cuts the buffer or extends it with zeros.
-    pub fn resize(&mut self, lines: usize) {
-        self.0.reserve_exact(lines.saturating_sub(self.0.len()));
-        self.0.resize(lines, Line::zeroed());
-    }
-}
-
-impl Default for Buffer {
-    fn default() -> Buffer {
-        Buffer(AVec::new(64))
-    }
-}
-
-impl Deref for Buffer {
-    type Target = [Line];
-
-    fn deref(&self) -> &[Line] {
-        &self.0
-    }
-}
-
-impl DerefMut for Buffer {
-    fn deref_mut(&mut self) -> &mut [Line] {
-        &mut self.0
-    }
+/// Clears the bits of a plane from row number `rows` on, if it has so many.
+pub fn keep_first_bits(plane: &mut [Line], rows: usize) {
+    let Some([partial, rest @ ..]) = plane.get_mut(rows / BLOCK_ROWS..) else { return };
+    let mut kept = [Line::zeroed()];
+    (0..rows % BLOCK_ROWS).for_each(|row| set_plane_bit(&mut kept, row, true));
+    partial.0.iter_mut().zip(kept[0].0).for_each(|(lane, kept)| *lane &= kept);
+    rest.fill(Line::zeroed());
 }

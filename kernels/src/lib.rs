@@ -9,8 +9,12 @@
 compile_error!("frames and share files are little-endian, and are cast rather than converted");
 
 mod backend;
+mod buffer;
+mod cache;
 mod dot;
+mod gates;
 mod layout;
+mod limbs;
 mod memory;
 mod op;
 mod popcount;
@@ -21,8 +25,11 @@ mod sum;
 mod transpose;
 
 pub use backend::Simd;
+pub use buffer::Buffer;
+pub use cache::{Ahead, copy_past_cache};
 pub use dot::vector_line;
-pub use layout::{BLOCK_ROWS, Buffer, Kind, Line, plane_bit, set_plane_bit};
+pub use gates::Literal;
+pub use layout::{BLOCK_ROWS, Kind, Line, keep_first_bits, plane_bit, set_plane_bit};
 pub use memory::{Memory, Place};
 pub use op::{Op, Term};
 pub use popcount::carry_save;

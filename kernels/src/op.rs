@@ -1,13 +1,14 @@
 //! The instruction set.
 
 use crate::backend::{Kernel, Lanes};
-use crate::ring::{Gates, Ring32, Ring64, Ring128};
-use crate::{Kind, Memory, Place, Simd, SinCos, resize, sum, transpose};
+use crate::gates::{Gates, Literal};
+use crate::ring::{Ring32, Ring64, Ring128};
+use crate::{Kind, Memory, Place, Simd, SinCos, limbs, resize, sum, transpose};
 
 /// `coefficient * a * b`, or `coefficient * a`.
 #[derive(Clone, Copy, Debug)]
 pub struct Term {
-    /// A public factor, reduced to the kind of the sum. On planes it is taken to be 1.
+    /// A public factor, reduced to the kind of the sum.
     pub coefficient: u128,
     /// The first column.
     pub a: Place,
@@ -19,14 +20,18 @@ pub struct Term {
 #[derive(Clone, Debug)]
 #[allow(missing_docs)]
 pub enum Op {
-    /// A sum of products in a ring. On planes these are the gates: XOR of ANDs.
+    /// On planes: the XOR of the AND of each of `products`, and of `addends`.
+    Gates { inverted: bool, products: Box<[[Literal; 2]]>, addends: Box<[Place]>, out: Place },
+    /// A sum of products in a ring of words.
     Sum { kind: Kind, constant: u128, terms: Box<[Term]>, out: Place },
     /// `width` bits of each word, from bit `shift` up, as words of another kind.
     Field { from: Kind, to: Kind, shift: u32, width: u32, words: Place, out: Place },
     /// Words of kind `to`, from their two halves.
     Join { to: Kind, low: Place, high: Place, out: Place },
-    /// 32-bit words to 32 planes, which lie one after another.
-    ToPlanes { words: Place, out: Place },
+    /// `a + b` or `a - b` of numbers in 32-bit limbs, lowest first, as as many limbs one after another.
+    AddLimbs { limbs: Box<[[Place; 2]]>, subtract: bool, out: Place },
+    /// The lowest `count` bits of 32-bit words as planes, which lie one after another.
+    ToPlanes { words: Place, count: u32, out: Place },
     /// Up to 32 planes to 32-bit words. A missing plane is zero.
     FromPlanes { planes: Box<[Option<Place>]>, out: Place },
     /// 64-bit phases to a column of sines followed by a column of cosines.
@@ -38,10 +43,13 @@ impl Simd {
     #[inline(never)]
     pub fn run(self, op: &Op, memory: &mut Memory) {
         match *op {
+            Op::Gates { inverted, ref products, ref addends, out } => {
+                self.dispatch(Gates { inverted, products, addends, out, memory })
+            }
             Op::Sum { kind, constant, ref terms, out } => {
                 let sum = sum::Sum { constant, terms, out, memory };
                 match kind {
-                    Kind::Plane => self.dispatch((Gates, sum)),
+                    Kind::Plane => panic!("planes have gates"),
                     Kind::W32 => self.dispatch((Ring32, sum)),
                     Kind::W64 => self.dispatch((Ring64, sum)),
                     Kind::W128 => self.dispatch((Ring128, sum)),
@@ -52,7 +60,7 @@ impl Simd {
     }
 }
 
-/// Every operation but the sums, which are frequent enough to get small functions of their own.
+/// Every operation but gates and sums, which are frequent enough to get functions of their own.
 struct Reshape<'a, 'm> {
     op: &'a Op,
     memory: &'a mut Memory<'m>,
@@ -63,7 +71,7 @@ impl Kernel for Reshape<'_, '_> {
     fn run<V: Lanes>(self) {
         let memory = self.memory;
         match *self.op {
-            Op::Sum { .. } => unreachable!("sums are dispatched by kind"),
+            Op::Gates { .. } | Op::Sum { .. } => unreachable!("they have functions of their own"),
             Op::Field { from, to, shift, width, words, out } => {
                 let (words, out) = (memory.source(words, from), memory.target(out, to.bits()));
                 resize::field::<V>(from, to, shift, width, words, out);
@@ -73,12 +81,16 @@ impl Kernel for Reshape<'_, '_> {
                 let (low, high) = (memory.source(low, half), memory.source(high, half));
                 resize::join::<V>(to, low, high, memory.target(out, to.bits()));
             }
-            Op::ToPlanes { words, out } => {
-                transpose::to_planes::<V>(memory.source(words, Kind::W32), memory.target(out, 32));
+            Op::AddLimbs { ref limbs, subtract, out } => {
+                limbs::add::<V>(limbs, subtract, out, memory)
+            }
+            Op::ToPlanes { words, count, out } => {
+                transpose::to_planes::<V>(words, count, out, memory)
             }
             Op::FromPlanes { ref planes, out } => transpose::from_planes::<V>(planes, out, memory),
             Op::SinCos { ref series, phase, out } => {
-                series.run::<V>(memory.source(phase, Kind::W64), memory.target(out, 128));
+                let columns = [memory.target(out, 64), memory.target(out.after(64), 64)];
+                series.run::<V>(memory.source(phase, Kind::W64), columns);
             }
         }
     }

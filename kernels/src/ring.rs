@@ -1,4 +1,4 @@
-//! Arithmetic on the elements of each [`Kind`].
+//! Arithmetic on the elements of each [`Kind`] of word.
 
 use crate::Kind;
 use crate::backend::Lanes;
@@ -55,7 +55,6 @@ macro_rules! one_line_ring {
     };
 }
 
-one_line_ring!(Gates, Plane, u64::MAX, xor, xor, and);
 one_line_ring!(Ring32, W32, (1 << 32 | 1), add32, sub32, mul32);
 one_line_ring!(Ring64, W64, 1, add64, sub64, mul64);
 

@@ -73,7 +73,7 @@ impl SinCos {
     }
 
     #[inline(always)]
-    pub(crate) fn run<V: Lanes>(&self, phases: Source, out: Target) {
+    pub(crate) fn run<V: Lanes>(&self, phases: Source, out: [Target; 2]) {
         match (self.fraction_bits <= FLOAT_BITS, V::REGISTERS) {
             _ if self.wave == Wave::Tangent => self.tangents::<V>(phases, out),
             (true, 32..) => self.tiles::<V, 4, true>(phases, out),
@@ -83,8 +83,8 @@ impl SinCos {
     }
 
     #[inline(always)]
-    fn tiles<V: Lanes, const N: usize, const FLOAT: bool>(&self, phases: Source, out: Target) {
-        let lines = out.len() / 2;
+    fn tiles<V: Lanes, const N: usize, const FLOAT: bool>(&self, phases: Source, out: [Target; 2]) {
+        let lines = out[0].len();
         for line in (0..lines).step_by(N) {
             // The top two bits now name the nearest quarter turn, and the rest the way from it.
             let mut centred: [V; N] = phases.load_many(line);
@@ -105,15 +105,15 @@ impl SinCos {
                     } else {
                         negate_if(sin_cos[k], negative[k].spread_sign())
                     };
-                    out.store(k * lines + line + i, value);
+                    out[k].store(line + i, value);
                 }
             }
         }
     }
 
     #[inline(always)]
-    fn tangents<V: Lanes>(&self, phases: Source, out: Target) {
-        let (lines, rounder) = (out.len() / 2, V::splat64(ROUNDER.to_bits()));
+    fn tangents<V: Lanes>(&self, phases: Source, out: [Target; 2]) {
+        let (lines, rounder) = (out[0].len(), V::splat64(ROUNDER.to_bits()));
         let one = (1u64 << self.fraction_bits) as f64;
         let limit = V::splat64((one * f64::from(Wave::MAX_TANGENT)).to_bits());
         for line in 0..lines {
@@ -125,8 +125,8 @@ impl SinCos {
                 .div_f64(odd_quarter.select(sin, cos));
             let tangent = ratio.mul_f64(V::splat64(one.to_bits()));
             let usable = tangent.and(V::splat64(!SIGN)).below64(limit);
-            out.store(line, tangent.and(usable).add_f64(rounder).sub64(rounder));
-            out.store(lines + line, usable.shr64(63));
+            out[0].store(line, tangent.and(usable).add_f64(rounder).sub64(rounder));
+            out[1].store(line, usable.shr64(63));
         }
     }
 

@@ -61,7 +61,7 @@ fn check(op: &Op, blocks: usize, inputs: [&[Line]; 2], expected: &[Line]) {
 
 #[test]
 fn sums_of_products() {
-    for kind in [Kind::Plane, Kind::W32, Kind::W64, Kind::W128] {
+    for kind in WORDS {
         for blocks in [0, 1, 3, 4, 16, 21] {
             let (a, b) = (values(kind, blocks, 1), values(kind, blocks, 2));
             let big = 0x9E37_79B9_7F4A_7C15_F39C_C060_5CED_C835 & kind.ones();
@@ -79,6 +79,103 @@ fn sums_of_products() {
                 check(&op, blocks, [&pack(kind, &a), &pack(kind, &b)], &pack(kind, &expected));
             }
         }
+    }
+}
+
+#[test]
+fn sums_of_more_terms_than_a_pass_takes() {
+    for (kind, count) in WORDS.into_iter().flat_map(|kind| (0..20).map(move |count| (kind, count)))
+    {
+        let (a, b) = (values(kind, 2, 1), values(kind, 2, 2));
+        let term = |i: usize| Term {
+            coefficient: [1, kind.ones(), 77][i % 3],
+            a: input(0),
+            b: (i % 4 < 2).then_some(input(1)),
+        };
+        let terms: Box<[Term]> = (0..count).map(term).collect();
+        let sum = |(&a, &b): (&u128, &u128)| {
+            let value = |term: &Term| {
+                term.coefficient.wrapping_mul(a).wrapping_mul(term.b.map_or(1, |_| b))
+            };
+            terms.iter().map(value).fold(5, u128::wrapping_add) & kind.ones()
+        };
+        let expected: Vec<u128> = a.iter().zip(&b).map(sum).collect();
+        let op = Op::Sum { kind, constant: 5, terms, out: OUT };
+        check(&op, 2, [&pack(kind, &a), &pack(kind, &b)], &pack(kind, &expected));
+    }
+}
+
+#[test]
+fn gates_of_every_shape() {
+    for (blocks, products, addends) in (0..3 * 8 * 10).map(|i| (i % 3, i / 3 % 8, i / 24)) {
+        let bits: Vec<Vec<u128>> = (0..16).map(|seed| values(Kind::Plane, blocks, seed)).collect();
+        let planes: Vec<Line> =
+            bits.iter().flat_map(|bits| pack(Kind::Plane, bits).to_vec()).collect();
+        let literal = |i: u32| Literal { place: input(0).after(i), inverted: i.is_multiple_of(3) };
+        let (products, addends): (Box<[_]>, Box<[_]>) = (
+            (0..products as u32).map(|i| [2 * i, 2 * i + 1].map(literal)).collect(),
+            (0..addends).map(|i| input(0).after(15 - i as u32)).collect(),
+        );
+        let inverted = addends.len() % 2 == 1;
+        let gate = |row: usize| {
+            let of = |place: Place| bits[place.offset as usize][row];
+            let factor = |literal: Literal| of(literal.place) ^ u128::from(literal.inverted);
+            let ands = products.iter().map(|&[a, b]| factor(a) & factor(b));
+            ands.chain(addends.iter().copied().map(of)).fold(inverted.into(), |all, bit| all ^ bit)
+        };
+        let expected: Vec<u128> = (0..blocks * BLOCK_ROWS).map(gate).collect();
+        let op = Op::Gates { inverted, products, addends, out: OUT };
+        check(&op, blocks, [&planes, &[]], &pack(Kind::Plane, &expected));
+    }
+}
+
+#[test]
+fn sums_and_differences_in_limbs() {
+    let (a, b) = (values(Kind::W128, 3, 12), values(Kind::W128, 3, 13));
+    let in_limbs = |numbers: &[u128], count: u32| -> Vec<Line> {
+        let limb =
+            |limb| Vec::from_iter(numbers.iter().map(|x| x >> (32 * limb) & Kind::W32.ones()));
+        (0..count).flat_map(|at| pack(Kind::W32, &limb(at)).to_vec()).collect()
+    };
+    for (count, subtract) in (2..=4).flat_map(|count| [(count, false), (count, true)]) {
+        let combine = if subtract { u128::wrapping_sub } else { u128::wrapping_add };
+        let expected: Vec<u128> = a.iter().zip(&b).map(|(&a, &b)| combine(a, b)).collect();
+        let limbs =
+            (0..count).map(|limb| [0, 1].map(|side| input(side).after(32 * limb))).collect();
+        let op = Op::AddLimbs { limbs, subtract, out: OUT };
+        check(&op, 3, [&in_limbs(&a, count), &in_limbs(&b, count)], &in_limbs(&expected, count));
+    }
+}
+
+#[test]
+fn tile_by_tile_is_as_all_at_once() {
+    let (blocks, whole) = (11, |offset| Place { bank: 2, offset });
+    let (words, phases) = (Place { bank: 3, offset: 0 }, Place { bank: 4, offset: 0 });
+    let inputs = [Kind::W32, Kind::W64].map(|kind| pack(kind, &values(kind, blocks, 14)));
+    let (in_tile, in_slab) = (Place { bank: 0, offset: 1 }, Place { bank: 1, offset: 1 });
+    let ops = [
+        Op::ToPlanes { words, count: 9, out: in_slab },
+        Op::FromPlanes {
+            planes: (0..9).map(|bit| Some(in_slab.after(bit))).collect(),
+            out: in_tile,
+        },
+        Op::ToPlanes { words: in_tile, count: 32, out: whole(0) },
+        Op::AddLimbs { limbs: [[words, in_tile]; 2].into(), subtract: true, out: whole(32) },
+        Op::SinCos { series: SinCos::new(Wave::SinCos, 20).into(), phase: phases, out: whole(96) },
+    ];
+    for simd in Simd::available() {
+        let [at_once, tiled] = [(blocks, blocks), (4, 2)].map(|(slab, tile)| {
+            let mut banks = [33 * tile, 10 * slab, 224 * blocks].map(Buffer::zeroed);
+            let writable = banks.each_mut().map(|bank| &mut bank[..]);
+            let mut memory = Memory::new(blocks, writable, [&inputs[0], &inputs[1]]);
+            for first in (0..blocks).step_by(tile) {
+                let slab = first / slab * slab..blocks.min((first / slab + 1) * slab);
+                memory.focus(&slab, first..slab.end.min(first + tile));
+                ops.iter().for_each(|op| simd.run(op, &mut memory));
+            }
+            banks[2].to_vec()
+        });
+        assert!(at_once == tiled, "{simd:?}");
     }
 }
 
@@ -115,7 +212,10 @@ fn transposes_at_every_width() {
         pack(Kind::Plane, &words.iter().map(|x| x >> bit & 1).collect::<Vec<_>>()).to_vec()
     };
     let planes: Vec<Line> = (0..32).flat_map(plane).collect();
-    check(&Op::ToPlanes { words: input(0), out: OUT }, 3, [&pack(Kind::W32, &words), &[]], &planes);
+    for count in 1..=32 {
+        let op = Op::ToPlanes { words: input(0), count, out: OUT };
+        check(&op, 3, [&pack(Kind::W32, &words), &[]], &planes[..3 * count as usize]);
+    }
     for width in 0..=32 {
         let op = Op::FromPlanes {
             planes: (0..width).map(|bit| Some(input(0).after(bit))).collect(),
@@ -247,7 +347,7 @@ fn carry_save_counts() {
 fn a_column_outside_its_buffer_is_refused() {
     run(
         Simd::available()[0],
-        &Op::ToPlanes { words: input(0), out: OUT },
+        &Op::ToPlanes { words: input(0), count: 32, out: OUT },
         1,
         [&Buffer::zeroed(31), &[]],
         32,

@@ -11,11 +11,10 @@ use aes::cipher::{
     Array, BlockCipherEncBackend, BlockCipherEncClosure, BlockCipherEncrypt, BlockSizeUser,
     KeyInit, ParBlocks,
 };
+use jos_kernels::Ahead;
 
 /// A tail of more blocks than this is faster as one whole parallel batch.
 const SINGLE_BLOCKS: usize = 8;
-/// More blocks than any back end of the cipher takes at once.
-const MAX_BATCH: usize = 256;
 
 /// An expanded key, which is wiped when dropped.
 pub struct Keystream(Aes128Enc);
@@ -26,8 +25,9 @@ impl Keystream {
     }
 
     /// The encryptions of consecutive little-endian counters, of which the lower half counts up from `first`.
-    pub fn fill(&self, first: [u64; 2], out: &mut [[u8; 16]]) {
-        aes::Block::fill_all(Array::cast_slice_from_core_mut(out), &self.0, first);
+    /// Meanwhile, half as many bytes of what lies `ahead` are fetched.
+    pub fn fill(&self, first: [u64; 2], out: &mut [[u8; 16]], ahead: &mut Ahead) {
+        aes::Block::fill_all(Array::cast_slice_from_core_mut(out), &self.0, first, ahead);
     }
 }
 
@@ -35,13 +35,13 @@ impl Keystream {
 /// this lands in the unit of the array helpers that the cipher's vector code calls, so they are inlined.
 /// As a plain function it runs at half the speed, unless a program is built with link-time optimisation.
 trait FillAll: Sized {
-    fn fill_all(blocks: &mut [Self], cipher: &Aes128Enc, first: [u64; 2]);
+    fn fill_all(blocks: &mut [Self], cipher: &Aes128Enc, first: [u64; 2], ahead: &mut Ahead);
 }
 
 impl FillAll for aes::Block {
     #[inline(never)]
-    fn fill_all(blocks: &mut [Self], cipher: &Aes128Enc, first: [u64; 2]) {
-        cipher.encrypt_with_backend(Counting { first, blocks });
+    fn fill_all(blocks: &mut [Self], cipher: &Aes128Enc, first: [u64; 2], ahead: &mut Ahead) {
+        cipher.encrypt_with_backend(Counting { first, blocks, ahead });
     }
 }
 
@@ -49,6 +49,7 @@ impl FillAll for aes::Block {
 struct Counting<'a> {
     first: [u64; 2],
     blocks: &'a mut [aes::Block],
+    ahead: &'a mut Ahead,
 }
 
 impl BlockSizeUser for Counting<'_> {
@@ -58,28 +59,89 @@ impl BlockSizeUser for Counting<'_> {
 impl BlockCipherEncClosure for Counting<'_> {
     #[inline(always)]
     fn call<B: BlockCipherEncBackend<BlockSize = U16>>(self, cipher: &B) {
-        let [low, high] = self.first;
-        let mut counters = ParBlocks::<B>::from_fn(|i| {
-            bytemuck::cast::<_, [u8; 16]>([low + i as u64, high]).into()
-        });
-        let (batches, tail) = ParBlocks::<B>::slice_as_chunks_mut(self.blocks);
-        // If the compiler sees the zeros, it adds to each counter alone, and the cipher then waits for
-        // those narrow stores. This way all counters move on in whole vectors.
-        const { assert!(B::ParBlocksSize::USIZE <= MAX_BATCH) };
-        let steps =
-            std::hint::black_box(const { &[[B::ParBlocksSize::U64, 0]; MAX_BATCH] }).as_flattened();
-        for batch in batches {
-            cipher.encrypt_par_blocks((&counters, batch).into());
-            let halves = Array::slice_as_flattened_mut(&mut counters).as_chunks_mut::<8>().0;
-            for (half, step) in halves.iter_mut().zip(steps) {
-                *half = u64::from_le_bytes(*half).wrapping_add(*step).to_le_bytes();
+        match B::ParBlocksSize::USIZE {
+            width if width % 4 == 0 && width > 32 => self.run::<B, 8>(cipher),
+            width if width % 2 == 0 && width > 16 => self.run::<B, 4>(cipher),
+            _ => self.run::<B, 2>(cipher),
+        }
+    }
+}
+
+impl Counting<'_> {
+    /// A vector of the cipher's back end has `HALVES` halves of blocks.
+    #[inline(always)]
+    fn run<B: BlockCipherEncBackend<BlockSize = U16>, const HALVES: usize>(self, cipher: &B) {
+        let Counting { first: [low, high], blocks, ahead } = self;
+        let (width, len) = (B::ParBlocksSize::USIZE, blocks.len());
+        let mut counter = Counter::<HALVES>::new([low, high]);
+        // A long tail is a further batch, which overlaps the one before and writes the same bytes there.
+        let tail = len % width;
+        let mut last = (tail > SINGLE_BLOCKS)
+            .then(|| Counter::<HALVES>::new([low + len.saturating_sub(width) as u64, high]));
+        for batch in ParBlocks::<B>::slice_as_chunks_mut(blocks).0 {
+            ahead.fetch(width.div_ceil(8));
+            cipher.encrypt_par_blocks((&counter.batch::<B>(), batch).into());
+        }
+        match (
+            &mut last,
+            ParBlocks::<B>::slice_as_chunks_mut(&mut blocks[len.saturating_sub(width)..]),
+        ) {
+            (Some(last), ([batch], _)) => {
+                cipher.encrypt_par_blocks((&last.batch::<B>(), batch).into())
+            }
+            (Some(last), (_, all)) => {
+                let mut batch = last.batch::<B>();
+                cipher.encrypt_par_blocks_inplace(&mut batch);
+                all.copy_from_slice(&batch[..len]);
+            }
+            (None, _) => {
+                for (block, low) in blocks[len - tail..].iter_mut().zip(low + (len - tail) as u64..)
+                {
+                    let counter = bytemuck::cast::<_, [u8; 16]>([low, high]).into();
+                    cipher.encrypt_block((&counter, block).into());
+                }
             }
         }
-        if tail.len() > SINGLE_BLOCKS {
-            cipher.encrypt_par_blocks_inplace(&mut counters);
-            tail.copy_from_slice(&counters[..tail.len()]);
-        } else {
-            counters.iter().zip(tail).for_each(|pair| cipher.encrypt_block(pair.into()));
+    }
+}
+
+/// The next counters, as one vector that stays in a register.
+struct Counter<const HALVES: usize> {
+    next: [u64; HALVES],
+    step: [u64; HALVES],
+}
+
+impl<const HALVES: usize> Counter<HALVES> {
+    #[inline(always)]
+    fn new([low, high]: [u64; 2]) -> Self {
+        let (mut next, mut step) = ([high; HALVES], [0; HALVES]);
+        for block in 0..HALVES / 2 {
+            (next[2 * block], step[2 * block]) = (low + block as u64, HALVES as u64 / 2);
+        }
+        // If the compiler sees the zeros, it adds to each counter alone.
+        std::hint::black_box(Counter { next, step })
+    }
+
+    #[inline(always)]
+    fn batch<B: BlockCipherEncBackend<BlockSize = U16>>(&mut self) -> ParBlocks<B> {
+        let mut batch = ParBlocks::<B>::default();
+        let mut vectors = Array::slice_as_flattened_mut(&mut batch).chunks_exact_mut(8 * HALVES);
+        // Written out, since the compiler would vectorise a loop across its rounds, with shuffles.
+        macro_rules! twice {
+            ($($what:tt)*) => {{ $($what)*; $($what)* }};
+        }
+        twice!(twice!(twice!(twice!(self.write(vectors.next())))));
+        vectors.for_each(|vector| self.write(Some(vector)));
+        batch
+    }
+
+    #[inline(always)]
+    fn write(&mut self, vector: Option<&mut [u8]>) {
+        if let Some(vector) = vector {
+            vector.copy_from_slice(bytemuck::cast_slice(&self.next));
+            for half in 0..HALVES {
+                self.next[half] = self.next[half].wrapping_add(self.step[half]);
+            }
         }
     }
 }
@@ -89,7 +151,7 @@ fn every_length_is_aes_of_consecutive_counters() {
     let (stream, cipher) = (Keystream::new(&[7; 16]), aes::Aes128::new(&[7; 16].into()));
     for blocks in 0..200 {
         let mut out = vec![[0; 16]; blocks];
-        stream.fill([20, 3], &mut out);
+        stream.fill([20, 3], &mut out, &mut Ahead::default());
         for (counter, got) in (3 << 64 | 20..).zip(out) {
             let mut expected = u128::to_le_bytes(counter).into();
             cipher.encrypt_block(&mut expected);

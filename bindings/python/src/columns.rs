@@ -107,7 +107,7 @@ pub fn encrypt(
             present.as_ref().map(|present| present.as_slice()).transpose()?,
         ));
     }
-    Runner::new(threads)?.run_raising(py, move || {
+    let encrypt = move || {
         for (_, source, ..) in &mut sources {
             if let Source::Arrow(batches) = source
                 && batches.len() > 1
@@ -141,5 +141,6 @@ pub fn encrypt(
         }
         let (evh, kh) = jos::encrypt(&columns).map_err(to_python)?;
         Ok((Half(evh), Half(kh), warnings))
-    })
+    };
+    Runner::lend(py, threads, |runner| runner.run_raising(py, encrypt))
 }

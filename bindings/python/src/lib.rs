@@ -11,7 +11,7 @@ use jos::{Field, Job, Link, Local, Options};
 use pyo3::prelude::*;
 
 use half::Half;
-use running::{Runner, to_python};
+use running::{Runner, compiled_jobs, to_python};
 
 /// Name, type, whether it may be empty, and the bound on its error.
 type Facts = (String, String, bool, f64);
@@ -69,21 +69,21 @@ fn run(
     other: Option<[Half; 2]>,
     threads: usize,
 ) -> PyResult<(Half, Half, Vec<String>)> {
-    let runner = Runner::new(threads)?;
-    runner.run(py, || {
+    let jobs = compiled_jobs(py);
+    let run = |cancel| {
         let ([Half(evh), Half(kh)], mut local) =
-            (&table, Local::new(Link::Memory)?.cancel(&runner.cancel));
+            (&table, Local::new(Link::Memory)?.cancel(&cancel));
         let schema = [
             evh.fields(),
             other.iter().flat_map(|other| other[0].0.fields()).map(Field::of_other).collect(),
         ]
         .concat();
         let rows = other.as_ref().map_or(evh, |other| &other[0].0).rows();
-        let job = Job::compile(
-            &expressions,
-            &schema,
-            &Options::default().precision(precision).max_rows(rows),
-        )?;
+        let options = Options::default().precision(precision).max_rows(rows);
+        let job = match jobs.find(&expressions, &schema, &options, rows) {
+            Some(job) => job,
+            None => jobs.compile(&expressions, &schema, &options, rows)?,
+        };
         let (evh, kh) = match &other {
             Some([Half(other_evh), Half(other_kh)]) => {
                 local.run_against(&job, (evh, kh), (other_evh, other_kh))?
@@ -91,7 +91,8 @@ fn run(
             None => local.run(&job, evh, kh)?,
         };
         Ok((Half(evh), Half(kh), job.warnings().to_vec()))
-    })
+    };
+    Runner::lend(py, threads, |runner| runner.run(py, || run(runner.cancel.clone())))
 }
 
 #[pymodule]

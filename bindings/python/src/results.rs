@@ -52,8 +52,8 @@ pub fn decrypt(
     let parts = |column: Column<'static>| {
         (column.field().clone(), column.present().map(<[bool]>::to_vec), cells(column, exact))
     };
-    let columns = Runner::new(threads)?
-        .run(py, || Ok(jos::decrypt(&evh.0, &kh.0)?.into_iter().map(parts).collect::<Vec<_>>()))?;
+    let decrypt = || Ok(jos::decrypt(&evh.0, &kh.0)?.into_iter().map(parts).collect::<Vec<_>>());
+    let columns = Runner::lend(py, threads, |runner| runner.run(py, decrypt))?;
     let convert = |(field, present, cells): (jos::Field, Option<Vec<bool>>, Cells)| {
         let cells = match cells {
             Cells::Native(Values::Bool(cells)) => {

@@ -1,10 +1,12 @@
 //! Long calls: without the GIL, stopped by Ctrl-C, and with errors as exceptions.
 
-use std::sync::Mutex;
 use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use jos::lab::JobCache;
 use pyo3::prelude::*;
+use rayon::ThreadPool;
 
 pyo3::import_exception!(jos._errors, InputError);
 pyo3::import_exception!(jos._errors, RunError);
@@ -23,10 +25,33 @@ pub fn to_python(error: jos::Error) -> PyErr {
     if error.kind() == jos::ErrorKind::Input { input_error(error) } else { run_error(error) }
 }
 
-/// Threads of its own, since a shared pool would not survive a fork, and since parties in one process
-/// would wait for one another's threads.
+/// What calls leave for the next, since a small job takes less time than starting threads or planning.
+/// It is locked only under the GIL, so never across a fork.
+static KEPT: Mutex<Option<Kept>> = Mutex::new(None);
+const KEPT_POOLS: usize = 4;
+
+struct Kept {
+    process: u32,
+    /// Pools that no call is using, and the number of threads that each was asked for.
+    pools: Vec<(usize, ThreadPool)>,
+    jobs: Arc<JobCache>,
+}
+
+fn with_kept<T>(_: Python, work: impl FnOnce(&mut Kept) -> T) -> T {
+    let (mut kept, process) =
+        (KEPT.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
+    // A fork's child has none of the threads, and a lock that one of them held stays locked.
+    std::mem::forget(kept.take_if(|kept| kept.process != process));
+    work(kept.get_or_insert_with(|| Kept { process, pools: Vec::new(), jobs: Arc::default() }))
+}
+
+pub fn compiled_jobs(py: Python) -> Arc<JobCache> {
+    with_kept(py, |kept| kept.jobs.clone())
+}
+
+/// Threads that no other call has meanwhile, since parties in one process would wait for one another's.
 pub struct Runner {
-    pool: rayon::ThreadPool,
+    pool: ThreadPool,
     pub cancel: jos::Cancel,
 }
 
@@ -38,6 +63,27 @@ impl Runner {
             pool: pool.map_err(|error| run_error(format!("cannot start threads: {error}")))?,
             cancel: jos::Cancel::default(),
         })
+    }
+
+    /// Lends `work` a runner, on the threads of an earlier call if those are free.
+    pub fn lend<T>(
+        py: Python,
+        threads: usize,
+        work: impl FnOnce(&Runner) -> PyResult<T>,
+    ) -> PyResult<T> {
+        let idle = with_kept(py, |Kept { pools, .. }| {
+            Some(pools.remove(pools.iter().position(|pool| pool.0 == threads)?).1)
+        });
+        let runner = match idle {
+            Some(pool) => Runner { pool, cancel: jos::Cancel::default() },
+            None => Runner::new(threads)?,
+        };
+        let outcome = work(&runner);
+        with_kept(py, |Kept { pools, .. }| {
+            pools.insert(0, (threads, runner.pool));
+            pools.truncate(KEPT_POOLS);
+        });
+        outcome
     }
 
     pub fn run<T: Send>(

@@ -1,5 +1,7 @@
 import doctest
 import math
+import multiprocessing
+import os
 from decimal import Decimal
 
 import numpy as np
@@ -137,3 +139,28 @@ def test_explain():
 def test_bad_input_is_an_exception(expression, table, options, message):
     with pytest.raises(jos.InputError, match=message):
         jos.eval(expression, table, **options)
+
+
+def test_a_repeated_call_follows_its_table():
+    for dtype, rows in [("i1", 3), ("i1", 100), ("i8", 100), ("i1", 3), ("u1", 700)]:
+        a = np.full(rows, 127, dtype=dtype)
+        assert jos.eval("y = a + 1", {"a": a})["y"].tolist() == [128] * rows
+        assert jos.eval("y = sum(a)", {"a": a})["y"].tolist() == [127 * rows]
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="approximate"):
+            jos.eval("y = sin(a) < cos(a)", {"a": np.arange(3, dtype="i1")})
+
+
+def _compares():
+    a = np.arange(200_000)
+    assert jos.eval("n = count(a < 70000)", {"a": a})["n"].tolist() == [70_000]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_child_does_not_wait_for_its_parents_threads():
+    _compares()
+    child = multiprocessing.get_context("fork").Process(target=_compares, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0

@@ -23,6 +23,8 @@ pub struct Measurement<'a> {
     pub rows: u64,
     pub ns_per_op: f64,
     pub party_ns: f64,
+    /// CPU time of the busiest party, in the kernel too.
+    pub cpu_ns: f64,
     pub wire_bits: f64,
     /// Bits a row on the busiest link, in its busier direction.
     pub busiest_link_bits: f64,
@@ -39,8 +41,12 @@ fn median(mut pass: impl FnMut() -> Result<Duration>, least_passes: usize) -> Re
     while times.len() < least_passes || started.elapsed() < MEASURING && times.len() < MAX_PASSES {
         times.push(pass()?);
     }
+    Ok(middle(times).expect("a pass ran"))
+}
+
+fn middle(mut times: Vec<Duration>) -> Option<Duration> {
     times.sort();
-    Ok(times[times.len() / 2])
+    times.get(times.len() / 2).copied()
 }
 
 /// Refuses a size that would only end in the operating system killing the process.
@@ -95,17 +101,17 @@ impl<'a> Measurement<'a> {
         lab::time_parties(local, true);
         let party = median(|| pass(local).map(|_| lab::slowest_party(local)), 1)?;
         lab::time_parties(local, false);
-        let mut floors = Vec::new();
+        let (mut floors, mut cpu_times) = (Vec::new(), Vec::new());
         let wall = median(
             || {
-                if bench.link != LinkName::Memory {
-                    floors.push(lab::floor(local)?);
+                if bench.link == LinkName::Memory {
+                    return pass(local);
                 }
-                pass(local)
+                floors.push(lab::floor(local)?);
+                pass(local).inspect(|_| cpu_times.push(lab::busiest_party_cpu(local)))
             },
             MIN_PASSES,
         )?;
-        floors.sort();
 
         let (stats, (evh, kh)) = (local.stats(), results.expect("a pass ran"));
         let wrong = workload.wrong_rows(op, &jos::decrypt(&evh, &kh)?[0]);
@@ -121,11 +127,13 @@ impl<'a> Measurement<'a> {
             rows,
             ns_per_op: per_row(wall),
             party_ns: per_row(party),
+            // In memory the kernel has no part, and a party does nothing but compute.
+            cpu_ns: per_row(middle(cpu_times).unwrap_or(party)),
             wire_bits: 8.0 * stats.wire_bytes as f64 / rows as f64,
             busiest_link_bits: 8.0 * lab::busiest_link_bytes(local) as f64 / rows as f64,
             rounds: stats.rounds,
             plain_ns: workload.plain_ns,
-            floor_ns: floors.get(floors.len() / 2).copied().map(per_row),
+            floor_ns: middle(floors).map(per_row),
             error_rate: can_err.then(|| wrong as f64 / rows as f64),
         })
     }

@@ -44,7 +44,7 @@ pub struct Bench {
     #[arg(long, value_enum, default_value_t = LinkName::Memory)]
     link: LinkName,
 
-    /// Threads for computing. On tcp and tls, each party also has its own
+    /// Threads: in memory for the three parties together, and on tcp and tls for each
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: u16,
 

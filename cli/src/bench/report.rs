@@ -67,8 +67,8 @@ impl<'a> Report<'a> {
                 "{inputs} {bits}-bit inputs, precision {precision}{variant}; times in microseconds per operation\n"
             ))?;
             print(format_args!(
-                "{:8}{:>11}{:>11}{:>10}{:>11}{:>11}{:>11}{:>10}{:>7}",
-                "op", "rows", "time", "ops/s", "party", "plain", "floor", "bits", "rounds"
+                "{:8}{:>11}{:>11}{:>10}{:>11}{:>11}{:>11}{:>10}{:>7}{:>11}",
+                "op", "rows", "time", "ops/s", "party", "plain", "floor", "bits", "rounds", "cpu"
             ))?;
         }
         Ok(Report { bench, simd, entries: Vec::new() })
@@ -79,7 +79,7 @@ impl<'a> Report<'a> {
         if bench.json {
             self.entries.push(json!({
                 "op": m.op, "bits": bench.bits, "link": bench.link.to_string(), "threads": bench.threads, "rows": m.rows,
-                "simd": self.simd, "ns_per_op": m.ns_per_op, "party_ns": m.party_ns, "wire_bits": m.wire_bits,
+                "simd": self.simd, "ns_per_op": m.ns_per_op, "party_ns": m.party_ns, "cpu_ns": m.cpu_ns, "wire_bits": m.wire_bits,
                 "rounds": m.rounds, "plain_ns": m.plain_ns, "floor_ns": m.floor_ns,
                 "variant": bench.variant.as_deref().unwrap_or("default"), "computed": bench.computed, "precision": bench.precision,
                 "busiest_link_bits": m.busiest_link_bits, "error_rate": m.error_rate, "cpu": cpu_name(),
@@ -87,10 +87,11 @@ impl<'a> Report<'a> {
             return Ok(());
         }
         let floor = m.floor_ns.map_or("-".to_owned(), microseconds);
-        let [time, party, plain] = [m.ns_per_op, m.party_ns, m.plain_ns].map(microseconds);
+        let [time, party, plain, cpu] =
+            [m.ns_per_op, m.party_ns, m.plain_ns, m.cpu_ns].map(microseconds);
         let wrong = m.error_rate.map_or(String::new(), |rate| format!("  error rate {rate:.1e}"));
         print(format_args!(
-            "{:8}{:>11}{time:>11}{:>10}{party:>11}{plain:>11}{floor:>11}{:>10.1}{:>7}{wrong}",
+            "{:8}{:>11}{time:>11}{:>10}{party:>11}{plain:>11}{floor:>11}{:>10.1}{:>7}{cpu:>11}{wrong}",
             m.op,
             m.rows,
             per_second(m.ns_per_op),

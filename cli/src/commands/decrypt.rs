@@ -1,5 +1,6 @@
 //! `jos decrypt`: from two share files to a table.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -7,6 +8,7 @@ use jos::Half;
 
 use crate::arguments::ThreadArguments;
 use crate::error::{Error, Result, refuse};
+use crate::overlap::overlapped;
 use crate::table::{self, Batch, Writer};
 use crate::terminal;
 
@@ -55,12 +57,15 @@ impl Decrypt {
         let progress =
             terminal::progress("decrypting", if writer.is_terminal() { 0 } else { rows });
         let step = (table::batch_rows(&fields) as u64).next_multiple_of(evh.row_step());
-        for start in (0..rows).step_by(step as usize) {
-            let range = start..rows.min(start + step);
-            let columns = jos::decrypt(&evh.slice(range.clone())?, &kh.slice(range.clone())?)?;
-            writer.write(Batch { rows: columns[0].rows(), columns, kept: Vec::new() })?;
-            progress.set_position(range.end);
-        }
+        let mut ranges =
+            (0..rows).step_by(step as usize).map(|start| start..rows.min(start + step));
+        let decrypt = |rows: Range<u64>| jos::decrypt(&evh.slice(rows.clone())?, &kh.slice(rows)?);
+        let read = || Ok(ranges.next().map(decrypt).transpose()?);
+        overlapped(read, |columns| {
+            let rows = columns[0].rows();
+            progress.inc(rows as u64);
+            writer.write(Batch { rows, columns, kept: Vec::new() })
+        })?;
         writer.finish()
     }
 }

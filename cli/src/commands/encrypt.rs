@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use jos::Encryptor;
+use jos::{Column, Encryptor};
 
 use crate::arguments::{ThreadArguments, TypeArguments, column_name};
 use crate::error::{Result, refuse};
+use crate::overlap::overlapped;
 use crate::table::{self, CsvOptions, Request, Table};
 use crate::terminal;
 
@@ -86,9 +87,14 @@ pub fn write_halves(table: &mut dyn Table, [evh, kh]: &[PathBuf; 2]) -> Result<(
     let mut encryptor = Encryptor::create(evh, kh, table.fields())?;
     let (progress, batch_rows) =
         (terminal::progress("encrypting", table.rows()), table::batch_rows(table.fields()));
-    while let Some(batch) = table.next_batch(batch_rows)? {
-        encryptor.write(&batch.columns)?;
-        progress.inc(batch.rows as u64);
-    }
+    let read = || {
+        let batch = table.next_batch(batch_rows)?;
+        Ok(batch.map(|batch| Vec::from_iter(batch.columns.into_iter().map(Column::into_owned))))
+    };
+    overlapped(read, |columns| {
+        encryptor.write(&columns)?;
+        progress.inc(columns[0].rows() as u64);
+        Ok(())
+    })?;
     Ok(encryptor.finish()?)
 }

@@ -10,6 +10,7 @@ use crate::arguments::{
     JobArguments, LinkName, OTHER, ThreadArguments, TypeArguments, column_name,
 };
 use crate::error::{Error, Result, refuse};
+use crate::overlap::{Stopwatch, overlapped};
 use crate::table::{self, Batch, CsvOptions, Request, Table, Writer};
 use crate::terminal;
 
@@ -71,7 +72,6 @@ struct Totals {
     rows: u64,
     rounds: u32,
     wire_bytes: u64,
-    protocol: Duration,
 }
 
 impl Eval {
@@ -104,12 +104,24 @@ impl Eval {
         let batch_rows = batch_rows
             .min(table::batch_rows(job.inputs().iter().chain(job.outputs())) as u64)
             as usize;
+        let protocol = Stopwatch::default();
+        let read = || {
+            let Some(Batch { rows, mut columns, kept }) = table.next_batch(batch_rows)? else {
+                return Ok(None);
+            };
+            if columns.is_empty() {
+                // A job that reads no column still needs the rows.
+                columns.push(Column::new(Field::new("", Type::Bool), vec![false; rows]));
+            }
+            Ok(Some((protocol.time(|| jos::encrypt(&columns))?, kept)))
+        };
         if job.is_total() {
             let mut running = local.running_total(&job)?;
-            while let Some(batch) = table.next_batch(batch_rows)? {
-                totals.add(batch.rows, batch.columns, |evh, kh| Ok((running.add(evh, kh)?, ())))?;
+            overlapped(read, |((evh, kh), _)| {
+                totals.add(protocol.time(|| running.add(&evh, &kh))?);
                 progress.set_position(totals.rows);
-            }
+                Ok(())
+            })?;
             let (evh, kh) = running.finish()?;
             progress.finish_and_clear();
             writer.header(&[], job.outputs())?;
@@ -119,24 +131,25 @@ impl Eval {
                 progress.set_draw_target(indicatif::ProgressDrawTarget::hidden());
             }
             writer.header(&self.keep, job.outputs())?;
-            while let Some(Batch { rows, columns, kept }) = table.next_batch(batch_rows)? {
-                let columns = totals.add(rows, columns, |evh, kh| {
+            overlapped(read, |((evh, kh), kept)| {
+                let columns = protocol.time(|| {
                     let (evh, kh) = match &other {
                         Some([other_evh, other_kh]) => {
-                            local.run_against(&job, (evh, kh), (other_evh, other_kh))?
+                            local.run_against(&job, (&evh, &kh), (other_evh, other_kh))?
                         }
-                        None => local.run(&job, evh, kh)?,
+                        None => local.run(&job, &evh, &kh)?,
                     };
-                    Ok((local.stats(), jos::decrypt(&evh, &kh)?))
+                    jos::decrypt(&evh, &kh)
                 })?;
-                writer.write(Batch { rows, columns, kept })?;
+                totals.add(local.stats());
                 progress.set_position(totals.rows);
-            }
+                writer.write(Batch { rows: evh.rows() as usize, columns, kept })
+            })?;
         }
         drop(progress);
         writer.finish()?;
         if self.stats {
-            totals.print(&job, jos::simd()?, started.elapsed());
+            totals.print(&job, jos::simd()?, started.elapsed(), protocol.total());
         }
         Ok(())
     }
@@ -237,28 +250,13 @@ fn encrypted(table: &mut (dyn Table + 'static)) -> Result<[Half; 2]> {
 }
 
 impl Totals {
-    /// Encrypts a batch, and counts what it costs to `run` on the halves.
-    fn add<T>(
-        &mut self,
-        rows: usize,
-        mut columns: Vec<Column>,
-        run: impl FnOnce(&Half, &Half) -> jos::Result<(Stats, T)>,
-    ) -> Result<T> {
-        if columns.is_empty() {
-            // A job that reads no column still needs the rows.
-            columns.push(Column::new(Field::new("", Type::Bool), vec![false; rows]));
-        }
-        let started = Instant::now();
-        let (evh, kh) = jos::encrypt(&columns)?;
-        let (stats, result) = run(&evh, &kh)?;
-        self.protocol += started.elapsed();
-        self.rows += rows as u64;
-        self.rounds = self.rounds.max(stats.rounds);
-        self.wire_bytes += stats.wire_bytes;
-        Ok(result)
+    fn add(&mut self, batch: Stats) {
+        self.rows += batch.rows;
+        self.rounds = self.rounds.max(batch.rounds);
+        self.wire_bytes += batch.wire_bytes;
     }
 
-    fn print(&self, job: &Job, simd: &str, elapsed: Duration) {
+    fn print(&self, job: &Job, simd: &str, elapsed: Duration, protocol: Duration) {
         let types: Vec<String> =
             job.inputs().iter().map(|field| format!("{}={}", field.name(), field.ty())).collect();
         terminal::say(format_args!(
@@ -275,7 +273,7 @@ impl Totals {
             self.wire_bytes,
             8.0 * self.wire_bytes as f64 / self.rows.max(1) as f64,
             elapsed.as_secs_f64(),
-            self.protocol.as_secs_f64(),
+            protocol.as_secs_f64(),
             rayon::current_num_threads(),
         ));
     }

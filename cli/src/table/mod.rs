@@ -32,7 +32,7 @@ pub struct Request {
 }
 
 /// A table that has been checked from end to end, and is ready to give its rows.
-pub trait Table {
+pub trait Table: Send {
     /// One field for each of [`Request::columns`], spelled as requested.
     fn fields(&self) -> &[Field];
 

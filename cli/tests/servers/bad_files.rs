@@ -4,6 +4,7 @@ use std::fs;
 
 use jos::Role::{self, Evh, Helper, Kh};
 
+use crate::process::Process;
 use crate::trial::{Trial, words};
 
 /// Two segments.
@@ -58,6 +59,18 @@ fn a_flipped_bit_in_the_body() {
 }
 
 #[test]
+fn a_job_reads_only_the_pieces_that_it_uses() {
+    let trial = Trial::new(ROWS);
+    let mut bytes = fs::read(trial.path("alice.evh")).unwrap();
+    // In the upper limb, which the sign of a 32-bit number does not need.
+    *bytes.iter_mut().nth_back(9000).unwrap() ^= 16;
+    trial.write("alice.evh", bytes);
+    let parties = Role::ALL.map(|role| Process::start(trial.party(role, &["y = a < 0"], "")));
+    parties.into_iter().for_each(Process::succeeds);
+    trial.assert_decrypts("result", "y", |a, _| (a < 0).to_string());
+}
+
+#[test]
 fn a_cut_file() {
     check_harm(Evh, |bytes| bytes.truncate(100_000), 2, "is cut short: it has 100000 bytes");
     check_harm(Kh, |bytes| bytes.truncate(50), 2, "is cut short in its header");
@@ -65,7 +78,7 @@ fn a_cut_file() {
 
 #[test]
 fn a_newer_format_version() {
-    check_harm(Evh, |bytes| bytes[8] = 2, 2, "has the newer format version 2");
+    check_harm(Evh, |bytes| bytes[8] = 3, 2, "has the newer format version 3");
 }
 
 #[test]

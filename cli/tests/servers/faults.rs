@@ -1,7 +1,5 @@
 //! Faults in the middle of a run lose nothing.
 
-use std::net::TcpListener;
-
 use jos::Role::{self, Evh, Helper, Kh};
 
 use crate::process::{Process, on_a_full_disk};
@@ -9,6 +7,7 @@ use crate::relay::Relay;
 use crate::trial::{JOB, Trial, words};
 
 const ROWS: i64 = 150_000;
+const LANES: usize = 3;
 /// Well past the handshakes, far from the end, and at no edge of a frame: their sizes are even.
 const MID_RUN: usize = 200_001;
 /// Long enough that a party on a busy machine is not taken for a stalled one.
@@ -28,13 +27,10 @@ fn nothing_is_lost(fault: impl FnOnce(&Trial)) {
 
 /// Starts the job, and returns when the connection that `dialled` accepts has halted mid-run.
 fn halt_mid_run(trial: &Trial, dialled: Role, flags: &str) -> (Relay, [Process; 3]) {
-    let (listener, real) = (TcpListener::bind("127.0.0.1:0").unwrap(), trial.address(dialled));
-    let detour = format!("\"{}\"\nlisten = \"{real}\"", listener.local_addr().unwrap());
-    trial
-        .write("relayed.toml", trial.read("cluster.toml").replace(&format!("\"{real}\""), &detour));
-    let relay = Relay::start(listener, real, MID_RUN);
-    let parties =
-        Role::ALL.map(|role| trial.start(role, &format!("--cluster relayed.toml {flags}")));
+    let relay = trial.relay(dialled, MID_RUN, usize::MAX);
+    let parties = Role::ALL.map(|role| {
+        trial.start(role, &format!("--cluster relayed.toml --threads {LANES} {flags}"))
+    });
     relay.wait_until_halted();
     (relay, parties)
 }
@@ -113,11 +109,23 @@ fn a_connection_goes_silent() {
 }
 
 #[test]
+fn one_lane_goes_silent_while_the_others_live() {
+    nothing_is_lost(|trial| {
+        let (relay, parties) = halt_mid_run(trial, Kh, SHORT_TIMEOUT);
+        relay.mute(LANES - 1);
+        relay.resume();
+        for error in parties.map(|party| party.fails(1, &["timed out"])) {
+            assert!(error.contains("evh was silent") || error.contains("kh was silent"), "{error}");
+        }
+    });
+}
+
+#[test]
 fn a_connection_is_cut_mid_frame() {
-    for (dialling, dialled) in [(Evh, Kh), (Kh, Helper)] {
+    for (dialling, dialled, first_lane) in [(Evh, Kh, 0), (Kh, Helper, 0), (Evh, Kh, LANES - 1)] {
         nothing_is_lost(|trial| {
             let (relay, parties) = halt_mid_run(trial, dialled, "");
-            relay.cut();
+            relay.cut(first_lane);
             for error in parties.map(|party| party.fails(1, &[])) {
                 assert!(says_lost(&error, dialling) || says_lost(&error, dialled), "{error}");
             }

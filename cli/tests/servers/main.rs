@@ -8,6 +8,7 @@ mod common;
 mod faults;
 mod jobs;
 mod keys;
+mod lanes;
 mod process;
 mod relay;
 mod strangers;

@@ -11,6 +11,7 @@ struct State {
     /// Bytes that may still pass, in both directions together.
     budget: usize,
     drops_replies: bool,
+    muted: Option<usize>,
     sockets: Vec<TcpStream>,
 }
 
@@ -18,31 +19,47 @@ struct State {
 pub struct Relay(Arc<(Mutex<State>, Condvar)>);
 
 impl Relay {
-    /// Relays the first connection that comes while `target` listens.
-    pub fn start(listener: TcpListener, target: String, budget: usize) -> Relay {
+    /// Relays up to `connections` that come while `target` listens, and refuses any more.
+    pub fn start(
+        listener: TcpListener,
+        target: String,
+        budget: usize,
+        connections: usize,
+    ) -> Relay {
         let relay = Relay::default();
         relay.allow(budget);
         let own = relay.clone();
         std::thread::spawn(move || {
             let join = |near: io::Result<_>| Some([near.ok()?, TcpStream::connect(&target).ok()?]);
-            let ends = listener.incoming().find_map(join).unwrap();
-            for [from, to] in [[0, 1], [1, 0]] {
-                let is_reply = from == 1;
-                let [from, to] = [from, to].map(|end| ends[end].try_clone().unwrap());
-                let relay = own.clone();
-                std::thread::spawn(move || {
-                    // However one side ends, the other sees the end of the stream.
-                    let _ = relay.copy(from, &to, is_reply);
-                    to.shutdown(Shutdown::Write)
-                });
-            }
-            own.0.0.lock().unwrap().sockets = ends.into();
-            own.0.1.notify_all();
+            listener.incoming().filter_map(join).take(connections).for_each(|ends| own.carry(ends));
         });
         relay
     }
 
-    fn copy(&self, mut from: TcpStream, mut to: &TcpStream, is_reply: bool) -> io::Result<()> {
+    fn carry(&self, ends: [TcpStream; 2]) {
+        let mut state = self.0.0.lock().unwrap();
+        let connection = state.sockets.len() / 2;
+        for [from, to] in [[0, 1], [1, 0]] {
+            let is_reply = from == 1;
+            let [from, to] = [from, to].map(|end| ends[end].try_clone().unwrap());
+            let relay = self.clone();
+            std::thread::spawn(move || {
+                // However one side ends, the other sees the end of the stream.
+                let _ = relay.copy(from, &to, connection, is_reply);
+                to.shutdown(Shutdown::Write)
+            });
+        }
+        state.sockets.extend(ends);
+        self.0.1.notify_all();
+    }
+
+    fn copy(
+        &self,
+        mut from: TcpStream,
+        mut to: &TcpStream,
+        connection: usize,
+        is_reply: bool,
+    ) -> io::Result<()> {
         to.set_nodelay(true)?;
         let ((state, changed), mut buffer) = (&*self.0, [0; 16 << 10]);
         while let count @ 1.. = from.read(&mut buffer)? {
@@ -50,7 +67,7 @@ impl Relay {
             while !rest.is_empty() {
                 let mut state =
                     changed.wait_while(state.lock().unwrap(), |state| state.budget == 0).unwrap();
-                if is_reply && state.drops_replies {
+                if is_reply && state.drops_replies || state.muted == Some(connection) {
                     break;
                 }
                 let part = rest.split_off(..rest.len().min(state.budget)).unwrap();
@@ -85,8 +102,18 @@ impl Relay {
         self.0.0.lock().unwrap().drops_replies = true;
     }
 
-    pub fn cut(&self) {
-        for socket in &self.0.0.lock().unwrap().sockets {
+    /// Loses all further bytes of one `connection`.
+    pub fn mute(&self, connection: usize) {
+        self.0.0.lock().unwrap().muted = Some(connection);
+    }
+
+    pub fn connections(&self) -> usize {
+        self.0.0.lock().unwrap().sockets.len() / 2
+    }
+
+    /// Cuts the connections from number `first` on.
+    pub fn cut(&self, first: usize) {
+        for socket in &self.0.0.lock().unwrap().sockets[2 * first..] {
             socket.shutdown(Shutdown::Both).unwrap();
         }
         self.resume();

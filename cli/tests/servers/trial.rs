@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::net::TcpListener;
 use std::ops::Deref;
 use std::process::Command;
 
@@ -10,6 +11,7 @@ use jos_tests::port::Port;
 
 use crate::common::Scratch;
 use crate::process::Process;
+use crate::relay::Relay;
 
 pub const JOB: [&str; 2] = ["less = a < b", "product = a * b"];
 
@@ -73,6 +75,17 @@ impl Trial {
 
     pub fn address(&self, role: Role) -> String {
         self.ports[role as usize].address()
+    }
+
+    /// Puts a relay before the port of `dialled`, for the parties that read `relayed.toml`.
+    pub fn relay(&self, dialled: Role, budget: usize, connections: usize) -> Relay {
+        let (listener, real) = (TcpListener::bind("127.0.0.1:0").unwrap(), self.address(dialled));
+        let detour = format!("\"{}\"\nlisten = \"{real}\"", listener.local_addr().unwrap());
+        self.write(
+            "relayed.toml",
+            self.read("cluster.toml").replace(&format!("\"{real}\""), &detour),
+        );
+        Relay::start(listener, real, budget, connections)
     }
 
     /// Every file, with its content.

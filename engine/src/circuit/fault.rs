@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use super::{Graph, Wire, schedule};
+use super::{Graph, Wire, order};
 
 /// What to do to the pad of the `n`th transfer.
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +62,7 @@ impl Graph {
 
     /// Whether the fault was planted in frames that are really sent.
     pub fn fault_is_live(&self, results: &[Vec<Wire>; 3]) -> bool {
-        let (needed, exposed) = (schedule::needed(self, results), &self.sabotage.exposed);
+        let (needed, exposed) = (order::needed(self, results), &self.sabotage.exposed);
         !exposed.is_empty() && exposed.iter().all(|wire| needed[wire.index()].contains(&true))
     }
 }

@@ -33,6 +33,12 @@ pub(super) enum Def {
         constant: u128,
         terms: Vec<Term>,
     },
+    /// A fused sum of planes. Each factor says whether it is inverted, which spares a pass to invert it.
+    Gates {
+        inverted: bool,
+        products: Vec<[(Wire, bool); 2]>,
+        addends: Vec<Wire>,
+    },
     Load(Port),
     /// Keystream of the pair that knows the wire.
     Random,
@@ -42,6 +48,11 @@ pub(super) enum Def {
         width: u32,
     },
     Join([Wire; 2]),
+    /// The sum or difference of two numbers, given as pairs of their limbs.
+    AddLimbs {
+        limbs: Vec<[Wire; 2]>,
+        subtract: bool,
+    },
     ToPlanes(Wire),
     FromPlanes(Vec<Option<Wire>>),
     SinCos {
@@ -49,7 +60,7 @@ pub(super) enum Def {
         wave: Wave,
         fraction_bits: u32,
     },
-    /// One of the columns that `ToPlanes` or `SinCos` make.
+    /// One of the columns that `AddLimbs`, `ToPlanes` or `SinCos` make.
     Part {
         of: Wire,
         offset: u32,
@@ -67,8 +78,15 @@ impl Def {
             Def::Sum { terms, .. } => {
                 terms.iter().flat_map(|&(_, a, b)| [Some(a), b]).flatten().collect()
             }
+            Def::Gates { products, addends, .. } => products
+                .as_flattened()
+                .iter()
+                .map(|factor| factor.0)
+                .chain(addends.iter().copied())
+                .collect(),
             Def::Load(_) | Def::Random => Vec::new(),
             Def::Join(halves) => halves.to_vec(),
+            Def::AddLimbs { limbs, .. } => limbs.as_flattened().to_vec(),
             Def::FromPlanes(planes) => planes.iter().flatten().copied().collect(),
             &(Def::Field { words: wire, .. }
             | Def::ToPlanes(wire)

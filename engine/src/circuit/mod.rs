@@ -6,7 +6,10 @@
 
 #[cfg(test)]
 mod fault;
+mod frames;
 mod graph;
+mod limbs;
+mod order;
 mod program;
 mod reshape;
 mod schedule;
@@ -15,5 +18,5 @@ mod transfer;
 #[cfg(test)]
 pub(crate) use fault::Fault;
 pub(crate) use graph::{Graph, Wire};
-pub(crate) use program::{Instruction, Port, Program, Span, bank};
-pub(crate) use schedule::compile;
+pub(crate) use program::{Instruction, Phase, Port, Program, Span, Step, bank};
+pub(crate) use schedule::{compile, efficient_blocks};

@@ -8,12 +8,14 @@ use crate::Role;
 
 /// The buffers of a party. Those of its peers are indexed by `Role::side_of`.
 pub(crate) mod bank {
-    /// Values that die within a step. Chunks share this buffer, so it stays in cache.
-    pub const SCRATCH: u32 = 0;
-    /// Values that wait for a later step, and results.
-    pub const CARRY: u32 = 1;
-    pub const OUTBOX: u32 = 2;
-    pub const INBOX: u32 = 4;
+    /// Values that die within a phase. It holds one tile, so it stays in the nearest cache.
+    pub const TILE: u32 = 0;
+    /// Values that die within a step, and results. It holds one slab, so it stays in cache too.
+    pub const SLAB: u32 = 1;
+    /// Values that wait for a later step.
+    pub const CARRY: u32 = 2;
+    pub const OUTBOX: u32 = 3;
+    pub const INBOX: u32 = 5;
 }
 
 /// A column that a program loads: a 32-bit limb or a plane.
@@ -27,6 +29,8 @@ pub(crate) enum Port {
     Index { limb: u32 },
     /// A limb of one party's part of a total, or of one of two candidates for it.
     Term { term: u32, candidate: u32, limb: u32, role: Role },
+    /// One party's part of a tallied term's bit, in one member of each group of rows.
+    Bit { term: u32, member: u32, role: Role },
     /// One party's dot product for each pair of rows.
     Dot { dot: u32, role: Role },
 }
@@ -58,13 +62,17 @@ impl Instruction {
             Instruction::Kernel(
                 Op::Sum { kind, .. } | Op::Field { to: kind, .. } | Op::Join { to: kind, .. },
             ) => kind.bits(),
-            Instruction::Kernel(Op::ToPlanes { .. } | Op::FromPlanes { .. }) => 32,
+            Instruction::Kernel(Op::Gates { .. }) => 1,
+            Instruction::Kernel(Op::AddLimbs { ref limbs, .. }) => 32 * limbs.len() as u32,
+            Instruction::Kernel(Op::ToPlanes { count, .. }) => count,
+            Instruction::Kernel(Op::FromPlanes { .. }) => 32,
             Instruction::Kernel(Op::SinCos { .. }) => 128,
         }
     }
 }
 
-/// A frame's place in an outbox and in the peer's inbox, in lines per block: bits per row.
+/// A frame's place in an outbox and in the peer's inbox, in lines per block: bits per row. A later frame
+/// may have the same place.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Span {
     pub start: u32,
@@ -81,18 +89,71 @@ impl Span {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Step {
     pub awaits: [Span; 2],
-    pub instructions: Vec<Instruction>,
+    /// They all run on one slab of a chunk before any runs on the next.
+    pub phases: Vec<Phase>,
+    /// A power of two, and a multiple of every tile.
+    pub slab_blocks: usize,
+    /// Lines per block of the slab's bank.
+    pub slab_lines: u32,
     pub sends: [Span; 2],
+}
+
+/// Instructions that all run on one tile of a slab before any runs on the next. Words have small tiles,
+/// which stay close to the core, and planes large ones, which are worth an instruction's start.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Phase {
+    pub instructions: Vec<Instruction>,
+    /// A power of two.
+    pub tile_blocks: usize,
+    /// Lines per block of the tile's bank.
+    pub tile_lines: u32,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Program {
     pub steps: Vec<Step>,
-    /// Lines per block of each bank.
-    pub banks: [u32; 6],
-    /// Where the results lie after the last step.
+    /// Lines per block of each bank that holds a whole chunk.
+    pub banks: [u32; 7],
+    /// The last step that has work, and where the results lie after each slab of it.
+    pub result_step: usize,
     pub results: Vec<(Place, Kind)>,
-    /// The columns in each inbox, in order.
+    /// The columns that each peer sends, in order.
     #[cfg(test)]
     pub received: [Vec<Kind>; 2],
+}
+
+impl Program {
+    /// The columns that it loads, and their lines per block.
+    pub fn loads(&self) -> impl Iterator<Item = (Port, u32)> {
+        self.steps.iter().flat_map(Step::loads)
+    }
+
+    pub fn has_work(&self, step: usize) -> bool {
+        step == self.result_step || !self.steps[step].phases.is_empty()
+    }
+
+    /// From the first step that loads anything to the last.
+    pub fn loading_steps(&self) -> Range<usize> {
+        let loads = |step: &Step| step.loads().next().is_some();
+        let first = self.steps.iter().position(loads).unwrap_or(0);
+        first..self.steps.iter().rposition(loads).map_or(0, |last| last + 1)
+    }
+
+    /// Lines per block that a chunk keeps from its first step to its last.
+    pub fn kept_lines(&self) -> usize {
+        self.banks[bank::CARRY as usize..].iter().sum::<u32>() as usize
+    }
+}
+
+impl Step {
+    pub fn instructions(&self) -> impl Iterator<Item = &Instruction> {
+        self.phases.iter().flat_map(|phase| &phase.instructions)
+    }
+
+    pub fn loads(&self) -> impl Iterator<Item = (Port, u32)> {
+        self.instructions().filter_map(|instruction| match *instruction {
+            Instruction::Load { port, lines, .. } => Some((port, lines)),
+            _ => None,
+        })
+    }
 }

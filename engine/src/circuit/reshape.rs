@@ -24,6 +24,9 @@ impl Graph {
             _ if from == Kind::Plane => self.words(&[wire], kind),
             Def::Join([low, _]) if shift + width <= half => self.field(low, shift, width, kind),
             Def::Join([_, high]) if shift >= half => self.field(high, shift - half, width, kind),
+            Def::Field { words, shift: below, width: kept } if shift + width <= kept => {
+                self.field(words, below + shift, width, kind)
+            }
             _ => self.local(kind, Def::Field { words: wire, shift, width }),
         }
     }
@@ -35,7 +38,12 @@ impl Graph {
 
     /// The low `width` bits of `wire`, as planes.
     pub fn planes(&mut self, wire: Wire, width: u32) -> Vec<Wire> {
-        (0..width).map(|bit| self.field(wire, bit, 1, Kind::Plane)).collect()
+        let limbs = self.sum_in_limbs(wire, width.div_ceil(32));
+        let plane = |bit: u32| match &limbs {
+            Some(limbs) => self.plane(limbs[bit as usize / 32], bit % 32),
+            None => self.field(wire, bit, 1, Kind::Plane),
+        };
+        (0..width).map(plane).collect()
     }
 
     fn plane(&mut self, limb: Wire, bit: u32) -> Wire {

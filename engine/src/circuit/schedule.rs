@@ -1,73 +1,126 @@
-//! Turns a graph into three programs: drops what no result needs, groups frames by round, fuses
-//! sums, orders instructions so that values die young, and gives each value a place.
+//! Turns a graph into three programs: gives each value a place, and each phase the size of its tiles.
 
-use jos_kernels::{Kind, Op, Place, SinCos};
+use jos_kernels::{Kind, Literal, Op, Place, SinCos};
 use rustc_hash::FxHashMap;
 
+use super::frames::Frames;
 use super::graph::{Def, Term};
-use super::program::Step;
-use super::{Graph, Instruction, Program, Span, Wire, bank};
+use super::order::{Entry, Order, needed};
+use super::program::{Phase, Step};
+use super::{Graph, Instruction, Port, Program, Span, Wire, bank};
 use crate::Role;
-use crate::role::Knowers;
 
-/// Random planes are drawn this many at a time, which keeps the cipher's pipeline full.
-const BUNDLE: u32 = 16;
+/// Up to this many random planes are drawn at a time, which keeps the cipher's pipeline full.
+const BUNDLE: u32 = 8;
+/// The bank of a tile should stay within this size, that of a first-level cache.
+const TILE_BYTES: usize = 32 << 10;
+/// But unless the average instruction covers this many lines, starting it costs more than leaving the cache.
+const EFFICIENT_LINES: usize = 256;
+/// No tile needs more blocks than this to be efficient.
+const EFFICIENT_BLOCKS: usize = 64;
+/// Slabs are at least this large, so that results are stored in pieces of some size, and at most this.
+const SLAB_BLOCKS: [usize; 2] = [16, 128];
+/// The last use of a result, and of a wire whose place is free again.
+const AFTER_ALL: usize = usize::MAX;
+/// A tile of dot products reads a block of vectors once, and so should use it for this many rows.
+const DOT_PRODUCT_BLOCKS: usize = 32;
 
 /// The programs that leave each party with its `results`.
 pub(crate) fn compile(graph: &Graph, results: &[Vec<Wire>; 3]) -> [Program; 3] {
-    let shared = Shared::new(graph, results);
-    Role::ALL.map(|role| Scheduler::new(&shared, role, &results[role as usize]).run())
+    let needed = needed(graph, results);
+    let mut frames = Frames::new(graph, &needed);
+    let orders =
+        Role::ALL.map(|role| Order::new(graph, &needed, &frames, role, &results[role as usize]));
+    frames.place(&orders);
+    let mut shared = Shared { graph, frames, inside: <_>::default(), sizes: <_>::default() };
+    shared.house_parts(&needed);
+    shared.bundle_pads(&orders);
+    Role::ALL.map(|role| {
+        let places = vec![None; graph.len()];
+        let program =
+            Program { result_step: orders[role as usize].result_step, ..Program::default() };
+        Emitter { shared: &shared, role, places, program }
+            .run(&orders[role as usize].entries, &results[role as usize])
+    })
+}
+
+/// Blocks from which `instructions` cost little more to start than to run.
+pub(crate) fn efficient_blocks<'a>(instructions: impl Iterator<Item = &'a Instruction>) -> usize {
+    let (mut count, mut lines) = (0, 0);
+    for instruction in instructions {
+        if let Instruction::Load { port: Port::Dot { .. }, .. } = instruction {
+            return DOT_PRODUCT_BLOCKS;
+        }
+        (count, lines) = (count + 1, lines + instruction.lines() as usize);
+    }
+    (EFFICIENT_LINES * count / lines.max(1)).clamp(1, EFFICIENT_BLOCKS)
+}
+
+fn size_tiles(step: &mut Step) {
+    step.slab_blocks = SLAB_BLOCKS[0];
+    for phase in &mut step.phases {
+        let fitting = TILE_BYTES / (64 * phase.tile_lines.max(1) as usize);
+        let efficient = efficient_blocks(phase.instructions.iter());
+        // A phase that keeps nothing in its tile has no reason to make the slab any larger.
+        let best = if phase.tile_lines == 0 { efficient } else { fitting.max(efficient) };
+        phase.tile_blocks = 1 << best.min(SLAB_BLOCKS[1]).ilog2();
+        step.slab_blocks = step.slab_blocks.max(phase.tile_blocks);
+    }
 }
 
 /// What the parties must lay out alike.
 struct Shared<'a> {
     graph: &'a Graph,
-    needed: Vec<[bool; 3]>,
+    frames: Frames,
     /// Wires that lie inside another's place, and how far in.
     inside: FxHashMap<Wire, (Wire, u32)>,
-    bundle_sizes: FxHashMap<Wire, u32>,
-    /// For each round, sender and side: the wires of the frame.
-    frames: Vec<[[Vec<Wire>; 2]; 3]>,
+    /// Lines per block of the wires that house others.
+    sizes: FxHashMap<Wire, u32>,
 }
 
-impl<'a> Shared<'a> {
-    fn new(graph: &'a Graph, results: &[Vec<Wire>; 3]) -> Shared<'a> {
-        let needed = needed(graph, results);
-        let mut shared = Shared {
-            graph,
-            needed,
-            inside: <_>::default(),
-            bundle_sizes: <_>::default(),
-            frames: Vec::new(),
-        };
-        let mut open_bundles: FxHashMap<Knowers, Wire> = FxHashMap::default();
-        for (index, node) in graph
-            .nodes
-            .iter()
-            .enumerate()
-            .filter(|(index, _)| shared.needed[*index].contains(&true))
-        {
-            let wire = Wire::at(index);
-            match node.def {
-                Def::Part { of, offset } => drop(shared.inside.insert(wire, (of, offset))),
-                Def::Random if node.kind == Kind::Plane => {
-                    let first = *open_bundles.entry(node.knowers).or_insert(wire);
-                    let size = shared.bundle_sizes.entry(first).or_default();
-                    shared.inside.insert(wire, (first, *size));
-                    *size += 1;
-                    if *size == BUNDLE {
-                        open_bundles.remove(&node.knowers);
-                    }
-                }
-                Def::Sent { from, to, .. } if shared.needed[index][to as usize] => {
-                    let round = node.ready[from as usize] as usize;
-                    shared.frames.resize_with(shared.frames.len().max(round + 1), Default::default);
-                    shared.frames[round][from as usize][from.side_of(to)].push(wire);
-                }
-                _ => {}
+impl Shared<'_> {
+    fn house_parts(&mut self, needed: &[[bool; 3]]) {
+        for (index, node) in self.graph.nodes.iter().enumerate() {
+            if let Def::Part { of, offset } = node.def
+                && needed[index].contains(&true)
+            {
+                // Only a transposition can leave out the columns that nothing reads.
+                let lines = match &self.graph.node(of).def {
+                    Def::ToPlanes(_) => offset + 1,
+                    Def::AddLimbs { limbs, .. } => 32 * limbs.len() as u32,
+                    _ => self.graph.kind(of).bits(),
+                };
+                let size = self.sizes.entry(of).or_default();
+                *size = lines.max(*size);
+                self.inside.insert(Wire::at(index), (of, offset));
             }
         }
-        shared
+    }
+
+    /// Random planes share a draw if each of their two parties first needs them in one step, and keeps
+    /// all or none beyond it. So no pad is drawn before its step, or leaves the cache for another's sake.
+    fn bundle_pads(&mut self, orders: &[Order; 3]) {
+        type Life = Option<(usize, bool)>;
+        let mut lives: std::collections::BTreeMap<Wire, [Life; 3]> = Default::default();
+        for (party, order) in orders.iter().enumerate() {
+            for &Entry { step, wire, ref def } in &order.entries {
+                if *def == Def::Random && self.graph.kind(wire) == Kind::Plane {
+                    let is_kept = order.last_steps[wire.index()] > step;
+                    lives.entry(wire).or_default()[party] = Some((step, is_kept));
+                }
+            }
+        }
+        let mut open_bundles = FxHashMap::default();
+        for (wire, lives) in lives {
+            let likeness = (self.graph.knowers(wire), lives);
+            let first = *open_bundles.entry(likeness).or_insert(wire);
+            let size = self.sizes.entry(first).or_default();
+            self.inside.insert(wire, (first, *size));
+            *size += 1;
+            if *size == BUNDLE {
+                open_bundles.remove(&likeness);
+            }
+        }
     }
 
     fn home(&self, wire: Wire) -> (Wire, u32) {
@@ -75,184 +128,138 @@ impl<'a> Shared<'a> {
     }
 
     fn lines(&self, wire: Wire) -> u32 {
-        self.bundle_sizes.get(&wire).copied().unwrap_or(self.graph.kind(wire).bits())
+        self.sizes.get(&wire).copied().unwrap_or(self.graph.kind(wire).bits())
     }
 }
 
-/// For each wire, the parties that must have it.
-pub(super) fn needed(graph: &Graph, results: &[Vec<Wire>; 3]) -> Vec<[bool; 3]> {
-    let mut needed = vec![[false; 3]; graph.len()];
-    for role in Role::ALL {
-        for &wire in &results[role as usize] {
-            assert!(graph.knowers(wire).has(role), "a result of {role} is not known to it");
-            needed[wire.index()][role as usize] = true;
-        }
-    }
-    for (index, node) in graph.nodes.iter().enumerate().rev() {
-        let mut computed_by = needed[index];
-        if let Def::Sent { from, to, .. } = node.def {
-            computed_by[from as usize] |= std::mem::take(&mut computed_by[to as usize]);
-            needed[index][from as usize] = computed_by[from as usize];
-        }
-        for operand in node.def.operands() {
-            (0..3).for_each(|role| needed[operand.index()][role] |= computed_by[role]);
-        }
-    }
-    needed
+/// For each entry, the number of its phase: a run of entries in one step, on planes alone or not.
+fn phase_numbers(graph: &Graph, entries: &[Entry]) -> Vec<usize> {
+    let runs = entries.chunk_by(|a, b| {
+        let [a, b] = [a, b].map(|entry| (entry.step, graph.kind(entry.wire) == Kind::Plane));
+        a == b
+    });
+    runs.enumerate().flat_map(|(number, run)| std::iter::repeat_n(number, run.len())).collect()
 }
 
-struct Scheduler<'a> {
+/// The places of one bank.
+#[derive(Default)]
+struct Shelf {
+    lines: u32,
+    /// The offsets that are free, by their size.
+    free: FxHashMap<u32, Vec<u32>>,
+    /// Places whose later tiles the current phase has yet to read, and their sizes.
+    draining: Vec<(u32, u32)>,
+}
+
+impl Shelf {
+    fn take(&mut self, lines: u32) -> u32 {
+        self.free.get_mut(&lines).and_then(Vec::pop).unwrap_or_else(|| {
+            self.lines += lines;
+            self.lines - lines
+        })
+    }
+
+    fn release_drained(&mut self) {
+        for (offset, lines) in self.draining.drain(..) {
+            self.free.entry(lines).or_default().push(offset);
+        }
+    }
+}
+
+struct Emitter<'a> {
     shared: &'a Shared<'a>,
     role: Role,
-    results: &'a [Wire],
-    uses: Vec<u32>,
     places: Vec<Option<Place>>,
-    /// Whether a wire is there by the point that scheduling has reached.
-    available: Vec<bool>,
-    /// The step and fused definition of each wire to compute, in order.
-    order: Vec<(usize, Wire, Def)>,
     program: Program,
 }
 
-impl<'a> Scheduler<'a> {
-    fn new(shared: &'a Shared<'a>, role: Role, results: &'a [Wire]) -> Scheduler<'a> {
-        let nodes = &shared.graph.nodes;
-        let mut uses = vec![0; nodes.len()];
-        let computed = nodes.iter().zip(&shared.needed).filter(|(node, needed)| {
-            needed[role as usize] && !matches!(node.def, Def::Sent { to, .. } if to == role)
-        });
-        for wire in
-            computed.flat_map(|(node, _)| node.def.operands()).chain(results.iter().copied())
-        {
-            uses[wire.index()] += 1;
-        }
-        let (places, available) = (vec![None; nodes.len()], vec![false; nodes.len()]);
-        Scheduler {
-            shared,
-            role,
-            results,
-            uses,
-            places,
-            available,
-            order: Vec::new(),
-            program: Program::default(),
-        }
-    }
-
-    fn run(mut self) -> Program {
-        let (shared, role) = (self.shared, self.role);
-        self.program.steps.resize_with(shared.frames.len() + 1, Step::default);
-        for (round, frames) in shared.frames.iter().enumerate() {
+impl Emitter<'_> {
+    fn run(mut self, entries: &[Entry], results: &[Wire]) -> Program {
+        let (shared, role, frames) = (self.shared, self.role, &self.shared.frames);
+        self.program.steps.resize_with(frames.rounds() + 1, Step::default);
+        for round in 0..frames.rounds() {
             for (side, peer) in role.peers().into_iter().enumerate() {
-                let sent = &frames[role as usize][side];
                 self.program.steps[round].sends[side] =
-                    self.lay_out(sent, bank::OUTBOX + side as u32);
-                let received = &frames[peer as usize][peer.side_of(role)];
+                    self.lay_out(round, [role, peer], bank::OUTBOX + side as u32);
                 self.program.steps[round + 1].awaits[side] =
-                    self.lay_out(received, bank::INBOX + side as u32);
+                    self.lay_out(round, [peer, role], bank::INBOX + side as u32);
                 #[cfg(test)]
-                self.program.received[side]
-                    .extend(received.iter().map(|&wire| shared.graph.kind(wire)));
-                received.iter().for_each(|wire| self.available[wire.index()] = true);
+                self.program.received[side].extend(
+                    frames.wires(round, peer, role).iter().map(|&wire| shared.graph.kind(wire)),
+                );
             }
         }
-        for (round, frames) in shared.frames.iter().enumerate() {
-            frames[role as usize].iter().flatten().for_each(|&wire| self.compute(wire, round));
-        }
-        self.results.iter().for_each(|&wire| self.compute(wire, shared.frames.len()));
-        self.emit()
-    }
-
-    fn lay_out(&mut self, frame: &[Wire], bank: u32) -> Span {
-        let end = &mut self.program.banks[bank as usize];
-        let start = *end;
-        for &wire in frame {
-            self.places[wire.index()] = Some(Place { bank, offset: *end });
-            *end += self.shared.lines(wire);
-        }
-        Span { start, len: *end - start }
-    }
-
-    /// Schedules `wire` in `step`, each missing operand just before its first use.
-    fn compute(&mut self, wire: Wire, step: usize) {
-        let mut stack = vec![(wire, None)];
-        while let Some((wire, def)) = stack.pop() {
-            let wire = self.shared.home(wire).0;
-            match def {
-                Some(def) => self.order.push((step, wire, def)),
-                None if std::mem::replace(&mut self.available[wire.index()], true) => {}
-                None => {
-                    let def = self.fused(wire);
-                    let operands = def.operands();
-                    stack.push((wire, Some(def)));
-                    stack.extend(operands.into_iter().rev().map(|operand| (operand, None)));
-                }
-            }
-        }
-    }
-
-    /// The definition of `wire`, with the sums that only it uses folded in.
-    fn fused(&self, wire: Wire) -> Def {
-        let node = self.shared.graph.node(wire);
-        let (mut constant, mut pending) = match &node.def {
-            Def::Sum { constant, terms } => (*constant, terms.clone()),
-            Def::Sent { value, .. } => (0, vec![(1, *value, None)]),
-            other => return other.clone(),
-        };
-        let ones = node.kind.ones();
-        let mut terms: Vec<Term> = Vec::new();
-        while let Some((coefficient, a, b)) = pending.pop() {
-            match &self.shared.graph.node(a).def {
-                Def::Sum { constant: inner, terms: more }
-                    if b.is_none()
-                        && self.uses[a.index()] == 1
-                        && (coefficient == 1 || coefficient == ones || more.len() < 2) =>
-                {
-                    constant = constant.wrapping_add(inner.wrapping_mul(coefficient)) & ones;
-                    pending.extend(
-                        more.iter().map(|&(c, a, b)| (c.wrapping_mul(coefficient) & ones, a, b)),
-                    );
-                }
-                _ => terms.push((coefficient, a, b)),
-            }
-        }
-        terms.reverse();
-        Def::Sum { constant, terms }
-    }
-
-    fn emit(mut self) -> Program {
-        let (shared, order) = (self.shared, std::mem::take(&mut self.order));
-        let mut last_use = vec![0; shared.graph.len()];
-        for (at, (_, _, def)) in order.iter().enumerate() {
-            def.operands().into_iter().for_each(|wire| last_use[shared.home(wire).0.index()] = at);
-        }
-        self.results.iter().for_each(|&wire| last_use[shared.home(wire).0.index()] = usize::MAX);
-
-        let mut free: FxHashMap<(u32, u32), Vec<Place>> = FxHashMap::default();
-        for (at, (step, wire, def)) in order.iter().enumerate() {
-            if self.places[wire.index()].is_none() {
-                let dies_in_step =
-                    order.get(last_use[wire.index()]).is_some_and(|user| user.0 == *step);
-                let (bank, lines) =
-                    (if dies_in_step { bank::SCRATCH } else { bank::CARRY }, shared.lines(*wire));
-                match free.get_mut(&(bank, lines)).and_then(Vec::pop) {
-                    Some(place) => self.places[wire.index()] = Some(place),
-                    None => drop(self.lay_out(&[*wire], bank)),
-                }
-            }
-            let instruction = self.instruction(*wire, def);
-            self.program.steps[*step].instructions.push(instruction);
-            for operand in def.operands().into_iter().map(|wire| shared.home(wire).0) {
-                let place = self.place(operand);
-                if last_use[operand.index()] == at && place.bank <= bank::CARRY {
-                    last_use[operand.index()] = usize::MAX;
-                    free.entry((place.bank, shared.lines(operand))).or_default().push(place);
-                }
-            }
-        }
+        self.emit(entries, results);
+        self.program.steps.iter_mut().for_each(size_tiles);
         self.program.results =
-            self.results.iter().map(|&wire| (self.place(wire), shared.graph.kind(wire))).collect();
+            results.iter().map(|&wire| (self.place(wire), shared.graph.kind(wire))).collect();
         self.program
+    }
+
+    fn lay_out(&mut self, round: usize, [from, to]: [Role; 2], bank: u32) -> Span {
+        let span = self.shared.frames.span(round, from, to);
+        let mut offset = span.start;
+        for &wire in self.shared.frames.wires(round, from, to) {
+            self.places[wire.index()] = Some(Place { bank, offset });
+            offset += self.shared.lines(wire);
+        }
+        let size = &mut self.program.banks[bank as usize];
+        *size = offset.max(*size);
+        span
+    }
+
+    fn emit(&mut self, entries: &[Entry], results: &[Wire]) {
+        let shared = self.shared;
+        let home = |wire: Wire| shared.home(wire).0;
+        let mut last_use = vec![0; shared.graph.len()];
+        for (at, entry) in entries.iter().enumerate() {
+            entry.def.operands().into_iter().for_each(|wire| last_use[home(wire).index()] = at);
+        }
+        results.iter().for_each(|&wire| last_use[home(wire).index()] = AFTER_ALL);
+
+        let (mut shelves, phases) = (<[Shelf; 3]>::default(), phase_numbers(shared.graph, entries));
+        for (at, &Entry { step, wire, ref def }) in entries.iter().enumerate() {
+            if self.program.steps[step].phases.is_empty() {
+                shelves[bank::SLAB as usize] = Shelf::default();
+            }
+            if at == 0 || phases[at] != phases[at - 1] {
+                shelves[bank::TILE as usize] = Shelf::default();
+                shelves.iter_mut().for_each(Shelf::release_drained);
+                self.program.steps[step].phases.push(Phase::default());
+            }
+            let wire = home(wire);
+            if self.places[wire.index()].is_none() {
+                let bank = match last_use[wire.index()] {
+                    AFTER_ALL if step == self.program.result_step => bank::SLAB,
+                    AFTER_ALL => bank::CARRY,
+                    last if phases[last] == phases[at] => bank::TILE,
+                    last if entries[last].step == step => bank::SLAB,
+                    _ => bank::CARRY,
+                };
+                let offset = shelves[bank as usize].take(shared.lines(wire));
+                self.places[wire.index()] = Some(Place { bank, offset });
+            } else if *def == Def::Random {
+                // It came with an earlier one of its bundle.
+                continue;
+            }
+            let instruction = self.instruction(wire, def);
+            self.program.banks[bank::CARRY as usize] = shelves[bank::CARRY as usize].lines;
+            self.program.steps[step].slab_lines = shelves[bank::SLAB as usize].lines;
+            let phase = self.program.steps[step].phases.last_mut().expect("it was begun");
+            phase.instructions.push(instruction);
+            phase.tile_lines = shelves[bank::TILE as usize].lines;
+            for operand in def.operands().into_iter().map(home) {
+                let Place { bank, offset } = self.place(operand);
+                if last_use[operand.index()] == at && bank <= bank::CARRY {
+                    last_use[operand.index()] = AFTER_ALL;
+                    shelves[bank as usize].draining.push((offset, shared.lines(operand)));
+                }
+            }
+            // In a bank that holds more than a tile, a column of another shape would overwrite later tiles.
+            let reusable_banks =
+                if shared.graph.kind(wire) == Kind::Plane { shelves.len() } else { 1 };
+            shelves[..reusable_banks].iter_mut().for_each(Shelf::release_drained);
+        }
     }
 
     fn place(&self, wire: Wire) -> Place {
@@ -276,6 +283,15 @@ impl<'a> Scheduler<'a> {
                     out,
                 };
             }
+            Def::Gates { inverted, ref products, ref addends } => {
+                let literal = |(wire, inverted)| Literal { place: place(wire), inverted };
+                Op::Gates {
+                    inverted,
+                    products: products.iter().map(|factors| factors.map(literal)).collect(),
+                    addends: addends.iter().copied().map(place).collect(),
+                    out,
+                }
+            }
             Def::Sum { constant, ref terms } => {
                 let term = |&(coefficient, a, b): &Term| jos_kernels::Term {
                     coefficient,
@@ -295,7 +311,12 @@ impl<'a> Scheduler<'a> {
             Def::Join([low, high]) => {
                 Op::Join { to: kind, low: place(low), high: place(high), out }
             }
-            Def::ToPlanes(words) => Op::ToPlanes { words: place(words), out },
+            Def::AddLimbs { ref limbs, subtract } => Op::AddLimbs {
+                limbs: limbs.iter().map(|pair| pair.map(place)).collect(),
+                subtract,
+                out,
+            },
+            Def::ToPlanes(words) => Op::ToPlanes { words: place(words), count: lines, out },
             Def::FromPlanes(ref planes) => Op::FromPlanes {
                 planes: planes.iter().map(|plane| plane.map(place)).collect(),
                 out,

@@ -90,6 +90,16 @@ impl<'a> Column<'a> {
         &self.values
     }
 
+    /// The same column with cells of its own, which are copied if they are borrowed.
+    pub fn into_owned(self) -> Column<'static> {
+        let values = with_integers!(self.values, |cells| cells.into_owned().into());
+        Column {
+            field: self.field,
+            values,
+            present: self.present.map(|flags| flags.into_owned().into()),
+        }
+    }
+
     /// Gives up the cells without a copy.
     pub fn into_values(self) -> Values<'a> {
         self.values

@@ -1,23 +1,28 @@
 //! Compiled jobs.
 
+mod cache;
 mod options;
 mod plan;
 
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
 use crate::data::OTHER;
 use crate::error::{nearest, refuse};
 use crate::plan::{Choices, Recipe, of_statements};
-use crate::run::{Agreement, Inputs};
+use crate::run::{Agreement, Inputs, Seed};
 use crate::share::{Header, Stored};
-use crate::{Field, Result, syntax};
+use crate::{Error, Field, Result, syntax};
+pub use cache::JobCache;
 pub use options::{Favor, Options};
 pub(crate) use plan::{Folding, Plan, Stage};
 
 /// With fewer rows in either table, lifting codes for a dot product costs more than it saves.
 const DOT_PRODUCT_ROWS: u64 = 32;
+
+/// With fewer rows, the pass that tallies bits costs more than it saves.
+const TALLIED_ROWS: u64 = 1 << 15;
 
 /// What a job costs for each row, or each pair of rows, on freshly encrypted inputs.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,9 +42,11 @@ pub struct Job {
     pub(crate) options: Options,
     recipe: Box<Recipe>,
     inputs: Vec<Field>,
+    /// A hash of the inputs.
+    pub(crate) schema_tag: [u8; 16],
     outputs: Vec<Field>,
     pub(crate) on_fresh_inputs: Arc<Plan>,
-    plans: Mutex<Vec<Arc<Plan>>>,
+    plans: RwLock<Vec<Arc<Plan>>>,
 }
 
 impl Job {
@@ -94,6 +101,7 @@ impl Job {
             favor,
             row_limit: options.row_limit(),
             dot_products: inputs.iter().any(Field::is_of_other),
+            tallies: false,
         };
         let plan =
             Arc::new(Plan::new(&*recipe, inputs.iter().map(Stored::fresh).collect(), choices)?);
@@ -102,9 +110,10 @@ impl Job {
             description,
             options: options.clone(),
             recipe,
+            schema_tag: *Seed::derived(&[format!("{inputs:?}").as_bytes()]).0,
             inputs,
             outputs,
-            plans: Mutex::new(vec![plan.clone()]),
+            plans: RwLock::new(vec![plan.clone()]),
             on_fresh_inputs: plan,
         })
     }
@@ -184,6 +193,24 @@ impl Job {
         inputs: Inputs<'a>,
         round_trip: Option<Duration>,
     ) -> Result<Agreement<'a>> {
+        self.agree_by(inputs, round_trip, |stored, choices| self.plan(stored, choices))
+    }
+
+    /// As [`Job::agree`], if that and the plan's digest take no time to speak of.
+    pub(crate) fn agree_at_once<'a>(
+        &self,
+        inputs: Inputs<'a>,
+        round_trip: Duration,
+    ) -> Option<Result<Agreement<'a>>> {
+        let plans = self.plans.try_read().ok()?;
+        let known = |stored: Vec<Stored>, choices| find(&plans, &stored, choices).ok_or(None);
+        match self.agree_by::<Option<Error>>(inputs, Some(round_trip), known) {
+            Ok(agreement) => agreement.plan.has_digest().then_some(Ok(agreement)),
+            Err(refusal) => refusal.map(Err),
+        }
+    }
+
+    fn check_second_table(&self, inputs: &Inputs) -> Result<()> {
         match (self.has_other(), inputs.has_other) {
             (true, false) => {
                 refuse!("the job reads columns of `other`: give a second table to match against")
@@ -191,8 +218,17 @@ impl Job {
             (false, true) => refuse!(
                 "the job reads nothing of the second table: name its columns as `other.NAME`, or leave it out"
             ),
-            _ => {}
+            _ => Ok(()),
         }
+    }
+
+    fn agree_by<'a, E: From<Error>>(
+        &self,
+        inputs: Inputs<'a>,
+        round_trip: Option<Duration>,
+        plan: impl Fn(Vec<Stored>, Choices) -> std::result::Result<Arc<Plan>, E>,
+    ) -> std::result::Result<Agreement<'a>, E> {
+        self.check_second_table(&inputs)?;
         let tables = &inputs.tables;
         let places = self
             .inputs
@@ -211,11 +247,12 @@ impl Job {
         };
         let (rows, other_rows) = (tables[0].rows, inputs.other().map_or(1, |other| other.rows));
         let plan = |favor| {
-            self.plan(
+            plan(
                 stored(),
                 Choices {
                     favor,
                     dot_products: inputs.has_other && rows.min(other_rows) >= DOT_PRODUCT_ROWS,
+                    tallies: favor == Favor::Bits && !inputs.has_other && rows >= TALLIED_ROWS,
                     ..self.on_fresh_inputs.choices
                 },
             )
@@ -234,9 +271,9 @@ impl Job {
         };
         let (folded_rows, limit) = (inputs.folded_rows().end, self.options.row_limit());
         if plan.folding.is_some() && folded_rows > limit {
-            refuse!(
+            return Err(Error::input(format!(
                 "the job's aggregates were compiled for {limit} rows, and there are {folded_rows}: raise `max_rows` in its options"
-            );
+            )).into());
         }
         let tag = blake3::hash(
             format!("{:?}", (&self.description, &self.inputs, self.options.precision, limit))
@@ -246,16 +283,23 @@ impl Job {
     }
 
     fn plan(&self, inputs: Vec<Stored>, choices: Choices) -> Result<Arc<Plan>> {
-        let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(plan) =
-            plans.iter().find(|plan| plan.choices == choices && plan.inputs == inputs)
-        {
-            return Ok(plan.clone());
+        let known = |plans: &[Arc<Plan>]| find(plans, &inputs, choices);
+        if let Some(plan) = known(&self.plans.read().unwrap_or_else(PoisonError::into_inner)) {
+            return Ok(plan);
+        }
+        // Whoever else needs this plan waits for it, rather than make it again.
+        let mut plans = self.plans.write().unwrap_or_else(PoisonError::into_inner);
+        if let Some(plan) = known(&plans) {
+            return Ok(plan);
         }
         let plan = Arc::new(Plan::new(&*self.recipe, inputs, choices)?);
         plans.push(plan.clone());
         Ok(plan)
     }
+}
+
+fn find(plans: &[Arc<Plan>], inputs: &[Stored], choices: Choices) -> Option<Arc<Plan>> {
+    plans.iter().find(|plan| plan.choices == choices && plan.inputs == inputs).cloned()
 }
 
 pub(crate) fn owned(expressions: &[impl AsRef<str>]) -> Vec<String> {

@@ -4,61 +4,40 @@ use std::io::Write;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use jos_kernels::BLOCK_ROWS;
-
 use super::Cost;
 use crate::Result;
-use crate::circuit::{self, Graph, Instruction, Port, Program, Wire, bank};
-use crate::net::window;
-use crate::plan::{self, Choices, Recipe, Stages, Term};
-use crate::share::{Header, Stored};
+use crate::circuit::{self, Graph, Program, Step, Wire, bank};
+use crate::net::Pace;
+use crate::plan::{self, Choices, Recipe, Stages, TALLY_ROWS, Term};
+use crate::share::Stored;
 
-/// The buffers of a chunk should stay within this size, which fits common second-level caches.
-const CACHE_BYTES: usize = 896 << 10;
-/// Unless the average instruction covers this many lines, starting it costs more than leaving the cache.
-const EFFICIENT_LINES: usize = 48;
-/// Planes are efficient from this many blocks on.
-const EFFICIENT_BLOCKS: usize = 16;
-/// A chunk of dot products reads a block of vectors once, and so should use it for this many rows.
-const DOT_PRODUCT_BLOCKS: usize = 32;
+/// In memory, what the three parties keep of a chunk should fit common second-level caches.
+const CACHE_BYTES: usize = 512 << 10;
+/// Chunks are made larger than that for the sake of efficiency, but only up to this many blocks.
+const EFFICIENT_BLOCKS: usize = 32;
 /// The most that efficiency may cost, for very wide rows.
 const MAX_CHUNK_BYTES: usize = 24 << 20;
-/// What a round costs beyond the delay of the link: system calls, and the peer's batch of work.
-const WAKE_UP: Duration = Duration::from_micros(150);
-/// Parties with a shorter round trip share a data centre, whose links are faster.
-const NEARBY: Duration = Duration::from_millis(2);
 
 /// The three programs of one pass over rows.
 #[derive(Debug)]
 pub(crate) struct Stage {
     pub programs: [Program; 3],
-    /// Blocks in a chunk, where no segment is smaller: a power of two.
-    best_blocks: usize,
+    /// Chunks should have at least this many blocks: a power of two.
+    pub least_blocks: usize,
 }
 
 impl Stage {
     fn new(graph: &Graph, results: &[Vec<Wire>; 3]) -> Stage {
         let programs = circuit::compile(graph, results);
-        let bytes = 64
-            * programs
-                .iter()
-                .flat_map(|program| &program.banks[..bank::INBOX as usize])
-                .sum::<u32>()
-                .max(1) as usize;
-        let instructions = || {
-            programs.iter().flat_map(|program| &program.steps).flat_map(|step| &step.instructions)
+        let steps = || programs.iter().flat_map(|program| &program.steps);
+        let efficient = circuit::efficient_blocks(steps().flat_map(|step| step.instructions()))
+            .min(EFFICIENT_BLOCKS);
+        let scratch_lines = |step: &Step| {
+            step.slab_lines + step.phases.iter().map(|phase| phase.tile_lines).max().unwrap_or(0)
         };
-        let efficient = if instructions().any(|instruction| {
-            matches!(instruction, Instruction::Load { port: Port::Dot { .. }, .. })
-        }) {
-            DOT_PRODUCT_BLOCKS
-        } else {
-            let lines: usize = instructions().map(|instruction| instruction.lines() as usize).sum();
-            (EFFICIENT_LINES * instructions().count() / lines.max(1)).min(EFFICIENT_BLOCKS)
-        };
-        let best_blocks =
-            1 << (CACHE_BYTES / bytes).max(efficient).min(MAX_CHUNK_BYTES / bytes).max(1).ilog2();
-        Stage { programs, best_blocks }
+        let scratch_lines = steps().map(scratch_lines).max().unwrap_or(0) as usize;
+        let bytes = 64 * (lines_in_memory(&programs) + 3 * scratch_lines);
+        Stage { least_blocks: 1 << efficient.min(MAX_CHUNK_BYTES / bytes).max(1).ilog2(), programs }
     }
 
     /// Read off the frames of the programs themselves.
@@ -71,10 +50,17 @@ impl Stage {
         }
     }
 
-    /// Blocks in a chunk: a power of two, and never more than a segment of these `tables`.
-    pub fn chunk_blocks<'a>(&self, tables: impl IntoIterator<Item = &'a Header>) -> usize {
-        tables.into_iter().map(Header::segment_blocks).fold(self.best_blocks, usize::min)
+    /// The least and the best number of blocks in a chunk, in memory.
+    pub fn chunk_range(&self) -> [usize; 2] {
+        let fitting = CACHE_BYTES / (64 * lines_in_memory(&self.programs));
+        [self.least_blocks, 1 << fitting.max(self.least_blocks).ilog2()]
     }
+}
+
+/// Lines per block that the three parties keep between steps, where each outbox is also an inbox.
+fn lines_in_memory(programs: &[Program; 3]) -> usize {
+    let banks = programs.iter().flat_map(|program| &program.banks[..bank::INBOX as usize]);
+    banks.sum::<u32>().max(1) as usize
 }
 
 /// The further stages of a job with aggregates.
@@ -126,24 +112,39 @@ impl Plan {
         self.folding.as_ref().map_or(&self.last, |folding| &folding.stages.terms)
     }
 
+    pub fn stages(&self) -> impl Iterator<Item = &Stage> {
+        let folding = self.folding.iter().map(|folding| &folding.stages);
+        let further = folding.flat_map(
+            |Stages { vectors: [input, other], terms, tallies, least, subtotals }| {
+                [input, other, terms, tallies, least, subtotals]
+            },
+        );
+        further.chain([&self.last])
+    }
+
     /// Each row also takes part in one step of finding a least value.
     pub(super) fn cost(&self) -> Cost {
         let Some(Folding { stages, .. }) = &self.folding else { return self.last.cost() };
-        let [terms, least, last] = [&stages.terms, &stages.least, &self.last].map(Stage::cost);
+        let [terms, tallies, least, last] =
+            [&stages.terms, &stages.tallies, &stages.least, &self.last].map(Stage::cost);
         Cost {
-            rounds: terms.rounds + least.rounds + last.rounds,
-            wire_bits: terms.wire_bits + least.wire_bits,
+            rounds: terms.rounds + tallies.rounds + least.rounds + last.rounds,
+            wire_bits: terms.wire_bits
+                + tallies.wire_bits / f64::from(TALLY_ROWS)
+                + least.wire_bits,
         }
+    }
+
+    pub fn has_digest(&self) -> bool {
+        self.digest.get().is_some()
     }
 
     /// Differs between builds that would not compute the same thing together.
     pub fn digest(&self) -> [u8; 32] {
         *self.digest.get_or_init(|| {
-            let (mut hasher, stage) =
-                (std::io::BufWriter::new(blake3::Hasher::new()), self.per_row());
-            let sizes =
-                (stage.chunk_blocks([]), window(&stage.programs, 1, 0, Duration::from_millis(1)));
-            write!(hasher, "{:?}", (&self.last, &self.folding, &self.outputs, sizes))
+            let mut hasher = std::io::BufWriter::new(blake3::Hasher::new());
+            let pace = Pace::new(self.per_row(), 0, Duration::from_millis(1), 2);
+            write!(hasher, "{:?}", (&self.last, &self.folding, &self.outputs, pace))
                 .and_then(|()| hasher.flush())
                 .expect("hashing cannot fail");
             hasher.get_ref().finalize().into()
@@ -152,11 +153,11 @@ impl Plan {
 
     /// Seconds for `rows` on a link with this `round_trip`, roughly.
     pub(super) fn duration(&self, rows: f64, round_trip: Duration) -> f64 {
-        let (cost, blocks) = (self.cost(), self.per_row().chunk_blocks([]));
-        let latency = f64::from(cost.rounds) * (round_trip / 2 + WAKE_UP).as_secs_f64();
-        let in_flight =
-            window(&self.per_row().programs, blocks, 0, round_trip) * blocks * BLOCK_ROWS;
-        let bits_per_second = if round_trip < NEARBY { 2e10 } else { 2e9 };
-        latency + rows * (cost.wire_bits / bits_per_second).max(latency / in_flight as f64)
+        Pace::new(self.per_row(), 0, round_trip, 1).seconds(
+            self.per_row(),
+            self.cost(),
+            rows,
+            round_trip,
+        )
     }
 }

@@ -1,69 +1,43 @@
 //! Finding the two peers. Each party dials the next one and is dialled by the one before, in any order.
 
 use std::collections::VecDeque;
-use std::io::{self, ErrorKind, IoSlice};
-use std::net::{SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::io::{self, ErrorKind};
+use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags};
 
 use super::channel::{Channel, wait};
+use super::handshake::{HANDSHAKE_TIME, Handshake};
 use super::tls::{Tls, explain};
+use super::widen::widen;
 use super::{Cluster, Key, Mesh, PROTOCOL_VERSION};
 use crate::{Cancel, Error, Result, Role};
 
-const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 /// Beyond this many unfinished handshakes the oldest goes, so silent clients cannot keep a peer out.
-const MAX_CALLERS: usize = 64;
+pub(super) const MAX_CALLERS: usize = 64;
+/// Parties that start together should meet at once, so waits begin short, and grow up to these.
 const TICK: Duration = Duration::from_millis(5);
 const REDIAL: Duration = Duration::from_millis(50);
 const REDIAL_AFTER_REFUSAL: Duration = Duration::from_millis(500);
 /// Callers that are turned away after this many get no notice of their own.
 const MAX_NOTICES: usize = 50;
 
-/// A connection on which both sides send `JOS`, their role and their protocol version. TLS holds that
-/// back until the peer is authenticated, so a greeting also says that our certificate was accepted.
-pub(super) struct Handshake {
-    pub channel: Channel,
-    from: SocketAddr,
-    started: Instant,
-    greeting: Vec<u8>,
+/// Both sides of a first connection send `JOS`, their role and their protocol version.
+fn greet(role: Role, socket: TcpStream, tls: &Tls, is_dialling: bool) -> io::Result<Handshake> {
+    let greeting = [&b"JOS"[..], &[role as u8], &PROTOCOL_VERSION.to_le_bytes()].concat();
+    Handshake::start(socket, Some(tls.session(is_dialling)?), &greeting)
 }
 
-impl Handshake {
-    pub fn start(
-        role: Role,
-        socket: TcpStream,
-        tls: Option<rustls::Connection>,
-    ) -> io::Result<Handshake> {
-        let (from, mut channel) = (socket.peer_addr()?, Channel::new(socket, tls)?);
-        channel.write(&[
-            IoSlice::new(b"JOS"),
-            IoSlice::new(&[role as u8]),
-            IoSlice::new(&PROTOCOL_VERSION.to_le_bytes()),
-        ])?;
-        Ok(Handshake { channel, from, started: Instant::now(), greeting: Vec::new() })
-    }
-
-    /// The peer's protocol version, once its greeting is in.
-    pub fn advance(&mut self, expected: Role) -> io::Result<Option<u32>> {
-        let mut buffer = [0; 8];
-        let count = self.channel.read(&mut buffer[self.greeting.len()..])?;
-        self.greeting.extend(&buffer[self.greeting.len()..][..count]);
-        self.channel.flush()?;
-        match self.greeting[..] {
-            [b'J', b'O', b'S', role, a, b, c, d] if role == expected as u8 => {
-                Ok(Some(u32::from_le_bytes([a, b, c, d])))
-            }
-            [_, _, _, _, _, _, _, _] => {
-                Err(io::Error::other(format!("it did not greet as {expected}")))
-            }
-            _ if self.started.elapsed() > HANDSHAKE_TIME => {
-                Err(io::Error::other("it did not finish the handshake"))
-            }
-            _ => Ok(None),
+/// The peer's protocol version, once its greeting is in.
+fn greeting(handshake: &mut Handshake, expected: Role) -> io::Result<Option<u32>> {
+    match handshake.advance::<8>()? {
+        Some([b'J', b'O', b'S', role, version @ ..]) if role == expected as u8 => {
+            Ok(Some(u32::from_le_bytes(version)))
         }
+        Some(_) => Err(io::Error::other(format!("it did not greet as {expected}"))),
+        None => Ok(None),
     }
 }
 
@@ -97,12 +71,14 @@ struct Search<'a> {
     obstacles: [Option<String>; 2],
     notify: &'a mut dyn FnMut(&str),
     notices: usize,
+    started: Instant,
 }
 
 pub(crate) fn connect(
     role: Role,
     cluster: &Cluster,
     key: &Key,
+    threads: usize,
     timeout: Duration,
     cancel: &Cancel,
     notify: &mut dyn FnMut(&str),
@@ -127,6 +103,7 @@ pub(crate) fn connect(
         obstacles: [None, None],
         notify,
         notices: 0,
+        started,
     };
     let mut announced = String::new();
     loop {
@@ -156,7 +133,10 @@ pub(crate) fn connect(
             .iter()
             .chain(calling)
             .filter_map(|handshake| handshake.channel.interest(true, false));
-        wait(handshakes.chain([PollFd::new(&search.listener, PollFlags::IN)]), TICK);
+        wait(
+            handshakes.chain([PollFd::new(&search.listener, PollFlags::IN)]),
+            TICK.min(started.elapsed() / 32),
+        );
     }
     let found = search.found.map(|found| found.expect("both are there"));
     if let Some((peer, (_, version))) =
@@ -166,7 +146,9 @@ pub(crate) fn connect(
             "{peer} speaks protocol version {version}, and {role} version {PROTOCOL_VERSION}: install the same jos on all three"
         )));
     }
-    Ok(Mesh::new(role, found.map(|found| found.0), timeout, cancel.clone()))
+    let mut mesh = Mesh::new(role, vec![found.map(|found| found.0)], timeout, cancel.clone());
+    widen(&mut mesh, threads, &search.tls, &search.listener, search.notify)?;
+    Ok(mesh)
 }
 
 impl Search<'_> {
@@ -209,12 +191,10 @@ impl Search<'_> {
             Call::Dialling(attempt) if attempt.is_finished() => {
                 let socket = attempt.join().expect("dialling does not panic");
                 socket
-                    .and_then(|socket| {
-                        Handshake::start(self.role, socket, Some(self.tls.session(true)?))
-                    })
+                    .and_then(|socket| greet(self.role, socket, &self.tls, true))
                     .map(Call::Greeting)
             }
-            Call::Greeting(mut handshake) => match handshake.advance(peer) {
+            Call::Greeting(mut handshake) => match greeting(&mut handshake, peer) {
                 Ok(None) => Ok(Call::Greeting(handshake)),
                 Ok(Some(version)) => {
                     self.found[0] = Some((handshake.channel, version));
@@ -234,20 +214,16 @@ impl Search<'_> {
         self.call = next.unwrap_or_else(|error| {
             // A failed handshake says more than the closed port that follows it.
             self.obstacles[0].get_or_insert(error.to_string());
-            Call::Due(now + REDIAL)
+            Call::Due(now + REDIAL.min(self.started.elapsed() / 8))
         });
     }
 
     fn answer_callers(&mut self) {
         for (socket, _) in std::iter::from_fn(|| self.listener.accept().ok()).take(MAX_CALLERS) {
-            self.callers.extend(
-                self.tls
-                    .session(false)
-                    .and_then(|tls| Handshake::start(self.role, socket, Some(tls))),
-            );
+            self.callers.extend(greet(self.role, socket, &self.tls, false));
         }
         for mut caller in std::mem::take(&mut self.callers) {
-            match caller.advance(self.role.peers()[1]) {
+            match greeting(&mut caller, self.role.peers()[1]) {
                 Ok(None) => self.callers.push_back(caller),
                 Ok(Some(version)) => self.found[1] = Some((caller.channel, version)),
                 Err(error) => {

@@ -1,11 +1,12 @@
 //! Three connected parties in one process, on a link that can be slowed down.
 
-use std::io::{self, IoSlice, Read, Write};
+use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::channel::{pause, wait};
-use super::connect::Handshake;
+use super::channel::{Channel, wait};
+use super::handshake::Handshake;
 use super::tls::Tls;
 use super::{Cluster, Key, Mesh};
 use crate::{Cancel, Error, Result, Role};
@@ -14,7 +15,6 @@ const TIMEOUT: Duration = Duration::from_secs(120);
 const RELAY_BYTES: usize = 64 << 10;
 /// Pieces under way in one direction: enough for 100 ms at 10 Gbit/s.
 const RELAY_PIECES: usize = 2048;
-const FLOOR_BYTES: usize = 256 << 10;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Shape {
@@ -22,7 +22,10 @@ pub(crate) struct Shape {
     pub bits_per_second: Option<f64>,
 }
 
-fn socket_pair() -> io::Result<[TcpStream; 2]> {
+/// When one direction of a link, which all lanes share, has sent all that it was given.
+type FreeAt = Arc<Mutex<Instant>>;
+
+pub(super) fn socket_pair() -> io::Result<[TcpStream; 2]> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
     let near = TcpStream::connect(listener.local_addr()?)?;
     loop {
@@ -35,16 +38,18 @@ fn socket_pair() -> io::Result<[TcpStream; 2]> {
 }
 
 /// Copies bytes as a link of this `shape` would, until either end closes.
-fn relay(mut from: TcpStream, mut to: TcpStream, shape: Shape) -> io::Result<()> {
+fn relay(mut from: TcpStream, mut to: TcpStream, shape: Shape, link: FreeAt) -> io::Result<()> {
     to.set_nodelay(true)?;
     let (sender, under_way) = std::sync::mpsc::sync_channel::<(Instant, Vec<u8>)>(RELAY_PIECES);
     std::thread::Builder::new().spawn(move || {
-        let (mut buffer, mut free_at) = (vec![0; RELAY_BYTES], Instant::now());
+        let mut buffer = vec![0; RELAY_BYTES];
         while let Ok(count @ 1..) = from.read(&mut buffer) {
-            free_at = free_at.max(Instant::now())
-                + shape.bits_per_second.map_or(Duration::ZERO, |rate| {
-                    Duration::from_secs_f64(8.0 * count as f64 / rate)
-                });
+            let seconds = shape.bits_per_second.map_or(0.0, |rate| 8.0 * count as f64 / rate);
+            let free_at = {
+                let mut free_at = link.lock().expect("no relay panics");
+                *free_at = free_at.max(Instant::now()) + Duration::from_secs_f64(seconds);
+                *free_at
+            };
             if sender.send((free_at + shape.round_trip / 2, buffer[..count].to_vec())).is_err() {
                 break;
             }
@@ -64,18 +69,39 @@ fn relay(mut from: TcpStream, mut to: TcpStream, shape: Shape) -> io::Result<()>
     Ok(())
 }
 
-fn shaped_pair(shape: Shape) -> io::Result<[TcpStream; 2]> {
+fn shaped_pair(shape: Shape, [there, back]: [FreeAt; 2]) -> io::Result<[TcpStream; 2]> {
     let [near, first] = socket_pair()?;
     if shape == Shape::default() {
         return Ok([near, first]);
     }
     let [second, far] = socket_pair()?;
-    relay(first.try_clone()?, second.try_clone()?, shape)?;
-    relay(second, first, shape)?;
+    relay(first.try_clone()?, second.try_clone()?, shape, there)?;
+    relay(second, first, shape, back)?;
     Ok([near, far])
 }
 
-pub(crate) fn loopback(encrypted: bool, shape: Shape, cancel: &Cancel) -> Result<[Mesh; 3]> {
+/// The two ends of a connection, the dialling one first, once each has heard the other.
+pub(super) fn join(sockets: [TcpStream; 2], tls: Option<[&Tls; 2]>) -> io::Result<[Channel; 2]> {
+    let mut ends = Vec::new();
+    for (end, socket) in sockets.into_iter().enumerate() {
+        let session = tls.map(|tls| tls[end].session(end == 0)).transpose()?;
+        ends.push(Handshake::start(socket, session, &[1])?);
+    }
+    while ends[0].advance::<1>()?.is_none() | ends[1].advance::<1>()?.is_none() {
+        wait(
+            ends.iter().filter_map(|end| end.channel.interest(true, false)),
+            Duration::from_millis(1),
+        );
+    }
+    Ok([ends.remove(0).channel, ends.remove(0).channel])
+}
+
+pub(crate) fn loopback(
+    encrypted: bool,
+    lanes: usize,
+    shape: Shape,
+    cancel: &Cancel,
+) -> Result<[Mesh; 3]> {
     let mut tls = Vec::new();
     if encrypted {
         let keys = [Key::generate()?, Key::generate()?, Key::generate()?];
@@ -87,82 +113,24 @@ pub(crate) fn loopback(encrypted: bool, shape: Shape, cancel: &Cancel) -> Result
             .map(|(&role, key)| Tls::new(role, &cluster, key))
             .collect::<Result<_>>()?;
     }
-    let join = |dialling: Role| {
-        let roles = [dialling, dialling.peers()[0]];
-        let mut ends = Vec::new();
-        for (role, socket) in roles.into_iter().zip(shaped_pair(shape)?) {
-            let session =
-                tls.get(role as usize).map(|tls| tls.session(role == dialling)).transpose()?;
-            ends.push((Handshake::start(role, socket, session)?, false));
-        }
-        while ends.iter().any(|(_, is_done)| !is_done) {
-            wait(
-                ends.iter().filter_map(|(end, is_done)| end.channel.interest(!is_done, false)),
-                Duration::from_millis(1),
-            );
-            for ((end, is_done), peer) in
-                ends.iter_mut().zip([roles[1], roles[0]]).filter(|((_, is_done), _)| !is_done)
-            {
-                *is_done = end.advance(peer)?.is_some();
-            }
-        }
-        io::Result::Ok(ends.into_iter().map(|(end, _)| Some(end.channel)).collect::<Vec<_>>())
+    let links = [(); 3].map(|()| [(); 2].map(|()| Arc::new(Mutex::new(Instant::now()))));
+    let connect = |dialling: Role| {
+        let ends = [dialling, dialling.peers()[0]];
+        let tls = encrypted.then(|| ends.map(|role| &tls[role as usize]));
+        shaped_pair(shape, links[dialling as usize].clone())
+            .and_then(|sockets| join(sockets, tls))
+            .map_err(|error| Error::run(format!("cannot connect on loopback: {error}")))
     };
-    let mut links = Role::ALL
-        .into_iter()
-        .map(join)
-        .collect::<io::Result<Vec<_>>>()
-        .map_err(|error| Error::run(format!("cannot connect on loopback: {error}")))?;
-    Ok(Role::ALL.map(|role| {
-        let channels = [(role, 0), (role.peers()[1], 1)]
-            .map(|(dialling, end)| links[dialling as usize][end].take().expect("each end once"));
-        Mesh::new(role, channels, TIMEOUT, cancel.clone())
-    }))
-}
-
-/// Sends and receives `bytes[from][to]` with no computation: the least time that a link needs for them.
-pub(crate) fn move_bytes(mesh: &mut Mesh, bytes: [[u64; 3]; 3]) -> Result<()> {
-    let (me, started) = (mesh.role as usize, Instant::now());
-    let mut left = mesh
-        .peers
-        .each_ref()
-        .map(|peer| [bytes[me][peer.role as usize], bytes[peer.role as usize][me]]);
-    let (source, mut target) = (vec![1; FLOOR_BYTES], vec![0; FLOOR_BYTES]);
-    let mut moved_at = started;
-    while left != [[0; 2]; 2] || mesh.peers.iter().any(|peer| !peer.channel.is_flushed()) {
-        let before = left;
-        for (peer, [to_send, to_receive]) in mesh.peers.iter_mut().zip(&mut left) {
-            let mut exchange = || {
-                let [sending, receiving] =
-                    [*to_send, *to_receive].map(|left| left.min(FLOOR_BYTES as u64) as usize);
-                peer.channel.flush()?;
-                if sending > 0 {
-                    *to_send -= peer.channel.write(&[IoSlice::new(&source[..sending])])? as u64;
-                }
-                let mut received = 0;
-                while received < receiving
-                    && let count @ 1.. = peer.channel.read(&mut target[received..receiving])?
-                {
-                    received += count;
-                }
-                *to_receive -= received as u64;
-                io::Result::Ok(())
-            };
-            exchange().map_err(|error| Error::run(format!("the loopback link failed: {error}")))?;
-        }
-        if left != before {
-            moved_at = Instant::now();
-        } else if moved_at.elapsed() > TIMEOUT {
-            return Err(Error::run("the loopback link is stuck"));
-        } else {
-            pause(
-                moved_at,
-                mesh.peers.iter().zip(left).filter_map(|(peer, [send, receive])| {
-                    peer.channel.interest(receive > 0, send > 0)
-                }),
-                Duration::from_millis(1),
-            );
-        }
+    let mut parties: [Vec<[Channel; 2]>; 3] = Default::default();
+    for _ in 0..lanes {
+        let [evh_to_kh, kh_to_evh] = connect(Role::Evh)?;
+        let [kh_to_helper, helper_to_kh] = connect(Role::Kh)?;
+        let [helper_to_evh, evh_to_helper] = connect(Role::Helper)?;
+        let lane =
+            [[evh_to_kh, evh_to_helper], [kh_to_helper, kh_to_evh], [helper_to_evh, helper_to_kh]];
+        parties.iter_mut().zip(lane).for_each(|(lanes, channels)| lanes.push(channels));
     }
-    Ok(())
+    Ok(Role::ALL.map(|role| {
+        Mesh::new(role, std::mem::take(&mut parties[role as usize]), TIMEOUT, cancel.clone())
+    }))
 }

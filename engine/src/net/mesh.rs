@@ -1,31 +1,24 @@
-//! One party's two connections: exchanges, signs of life, and giving up.
+//! One party's lanes between passes: exchanges, signs of life, and giving up.
 
-use std::io::ErrorKind;
-use std::net::Shutdown;
+use std::io;
+use std::net::{Shutdown, SocketAddr};
+use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
-use jos_kernels::Buffer;
-
 use super::channel::{Channel, pause, wait};
-use super::peer::{ABORT, MESSAGE, Message, NoTraffic, PING, Peer, Traffic};
-use crate::run::Slot;
+use super::lane::{Lane, TENDING_INTERVAL};
+use super::peer::{ABORT, MESSAGE, Message, NoTraffic, Peer};
 use crate::{Cancel, Error, Result, Role};
 
-/// A party that is at work sends each peer something this often, so silence points at the culprit.
-const PING_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a party that leaves waits for its last words to arrive.
 const LINGER: Duration = Duration::from_millis(500);
 
 pub(crate) struct Mesh {
     pub role: Role,
-    pub(super) peers: [Peer; 2],
-    timeout: Duration,
-    moved_at: Instant,
-    pub cancel: Cancel,
-    /// Chunks are numbered across passes, so that a frame of the next pass is seen to be early.
-    pub(super) next_chunk: u32,
-    /// The buffers of chunks that are not in flight.
-    pub(super) spare: Vec<(Slot, [Buffer; 2])>,
+    /// Exchanges take the first.
+    pub(super) lanes: Vec<Lane>,
+    pub(super) timeout: Duration,
+    pub(super) cancel: Cancel,
     /// Why the connections are no longer usable.
     failure: Option<Error>,
 }
@@ -33,105 +26,80 @@ pub(crate) struct Mesh {
 impl Mesh {
     pub(super) fn new(
         role: Role,
-        [first, second]: [Channel; 2],
+        lanes: Vec<[Channel; 2]>,
         timeout: Duration,
         cancel: Cancel,
     ) -> Mesh {
-        let peers = [Peer::new(role.peers()[0], 0, first), Peer::new(role.peers()[1], 1, second)];
-        Mesh {
-            role,
-            peers,
-            timeout,
-            cancel,
-            moved_at: Instant::now(),
-            next_chunk: 0,
-            spare: Vec::new(),
-            failure: None,
-        }
+        let lanes = lanes.into_iter().map(|channels| Lane::new(role, channels)).collect();
+        Mesh { role, lanes, timeout, cancel, failure: None }
+    }
+
+    pub fn lanes(&self) -> usize {
+        self.lanes.len()
+    }
+
+    pub(super) fn dialled_address(&self) -> io::Result<SocketAddr> {
+        self.lanes[0].peers[0].channel.socket().peer_addr()
+    }
+
+    fn peers(&mut self) -> impl Iterator<Item = &mut Peer> {
+        self.lanes.iter_mut().flat_map(|lane| &mut lane.peers)
     }
 
     /// Starts the clocks of a new job: between jobs, parties are silent.
     pub fn begin(&mut self) -> Result<()> {
-        self.peers.iter_mut().for_each(|peer| peer.last_heard = Instant::now());
+        let now = Instant::now();
+        self.peers().for_each(|peer| peer.last_heard = now);
         self.failure.as_ref().map_or(Ok(()), |error| {
             Err(Error::run(format!("this party stopped earlier, and must connect again: {error}")))
         })
     }
 
-    /// Moves what can be moved, and fails if a peer that is still `needed` is gone or silent.
-    /// Unless `is_busy` or something moved, it then sleeps until something can.
-    pub(super) fn pump(
-        &mut self,
-        traffic: &mut dyn Traffic,
-        is_busy: bool,
-        needed: impl Fn(&Peer) -> bool,
-    ) -> Result<()> {
+    /// Moves what can be moved on the first lane, says whether anything was, and tends the others.
+    fn pump(&mut self) -> Result<bool> {
         self.cancel.check()?;
-        let mut moved = false;
-        for peer in &mut self.peers {
-            if peer.has_sent_all()
-                && peer.last_spoken.elapsed() > PING_INTERVAL
-                && peer.read_error.is_none()
-            {
-                peer.signal(PING, Message::default());
-            }
-            moved |= peer.pump(traffic);
-        }
-        if let Some(error) = self.peers.iter().find_map(Peer::last_words) {
-            return Err(error);
-        }
-        for peer in self.peers.iter().filter(|peer| needed(peer)) {
-            match peer.read_error.as_ref().or(peer.write_error.as_ref()) {
-                Some(error) if error.kind() == ErrorKind::UnexpectedEof => {
-                    return Err(Error::run(format!(
-                        "{} closed the connection before the job was done",
-                        peer.role
-                    )));
-                }
-                Some(error) => {
-                    return Err(Error::run(format!(
-                        "the connection to {} failed: {error}",
-                        peer.role
-                    )));
-                }
-                None if peer.last_heard.elapsed() > self.timeout => {
-                    let seconds = self.timeout.as_secs_f64();
-                    return Err(Error::run(format!(
-                        "timed out: {} was silent for {seconds} s. Check that host, or raise the timeout",
-                        peer.role
-                    )));
-                }
-                None => {}
-            }
-        }
-        if moved || is_busy {
-            self.moved_at = Instant::now();
-        } else {
-            pause(self.moved_at, self.peers.iter().filter_map(Peer::interest), PING_INTERVAL / 2);
-        }
-        Ok(())
+        let (moved, now) = (self.lanes[0].pump(&mut NoTraffic)?, Instant::now());
+        self.lanes[1..].iter_mut().try_for_each(|lane| lane.tend(now)).map(|()| moved)
     }
 
     /// Sends each peer a message, and returns theirs.
     pub fn exchange(&mut self, messages: [Message; 2]) -> Result<[Message; 2]> {
-        self.peers
-            .iter_mut()
-            .zip(messages)
-            .for_each(|(peer, message)| peer.signal(MESSAGE, message));
+        let peers = self.lanes[0].peers.iter_mut();
+        peers.zip(messages).for_each(|(peer, message)| peer.signal(MESSAGE, message));
+        self.converse(|_| true).map_err(|error| self.give_up(error))?;
+        Ok(self.lanes[0].peers.each_mut().map(Peer::take_message))
+    }
+
+    /// Sends one peer a message, which it must [`Mesh::hear`].
+    pub fn tell(&mut self, peer: Role, message: Message) -> Result<()> {
+        self.lanes[0].peers[self.role.side_of(peer)].signal(MESSAGE, message);
+        self.converse(|_| false).map_err(|error| self.give_up(error))
+    }
+
+    pub fn hear(&mut self, peer: Role) -> Result<Message> {
+        self.converse(|role| role == peer).map_err(|error| self.give_up(error))?;
+        Ok(self.lanes[0].peers[self.role.side_of(peer)].take_message())
+    }
+
+    /// Sends all messages, and waits for one from each peer that `is_awaited`.
+    fn converse(&mut self, is_awaited: impl Fn(Role) -> bool) -> Result<()> {
+        let is_unheard = |peer: &Peer| is_awaited(peer.role) && peer.messages.is_empty();
         // A peer that has spoken and left has also heard, or it would have said that it gave up.
-        let is_pending = |peer: &Peer| {
-            peer.messages.is_empty() || !(peer.has_sent_all() || peer.read_error.is_some())
-        };
-        while self.peers.iter().any(is_pending) {
-            self.pump(&mut NoTraffic, false, is_pending).map_err(|error| self.give_up(error))?;
-            if let Some(peer) =
-                self.peers.iter().find(|peer| peer.is_held && peer.messages.is_empty())
-            {
-                return Err(self
-                    .give_up(Error::run(format!("{} sent a frame that was not due", peer.role))));
+        let is_pending =
+            |peer: &Peer| is_unheard(peer) || !(peer.has_sent_all() || peer.read_error.is_some());
+        let mut moved_at = Instant::now();
+        while self.lanes[0].peers.iter().any(is_pending) {
+            let (moved, first) = (self.pump()?, &self.lanes[0]);
+            first.check(self.timeout, is_pending)?;
+            if let Some(peer) = first.peers.iter().find(|peer| peer.is_held && is_unheard(peer)) {
+                return Err(Error::run(format!("{} sent a frame that was not due", peer.role)));
+            } else if moved {
+                moved_at = Instant::now();
+            } else {
+                pause(moved_at, first.interests(), TENDING_INTERVAL);
             }
         }
-        Ok(self.peers.each_mut().map(|peer| peer.messages.pop_front().expect("not pending")))
+        Ok(())
     }
 
     /// Waits until both peers have come this far.
@@ -142,13 +110,12 @@ impl Mesh {
     /// Runs `work`, which may take long, and keeps up the signs of life meanwhile.
     pub fn meanwhile<T: Send>(&mut self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         std::thread::scope(|scope| {
-            let (sender, done) = std::sync::mpsc::channel();
+            let (sender, done) = channel();
             scope.spawn(move || sender.send(work()));
             loop {
-                match done.recv_timeout(PING_INTERVAL / 2) {
-                    Err(std::sync::mpsc::RecvTimeoutError::Timeout) => {
-                        self.pump(&mut NoTraffic, true, |_| false)
-                            .map_err(|error| self.give_up(error))?;
+                match done.recv_timeout(TENDING_INTERVAL) {
+                    Err(RecvTimeoutError::Timeout) => {
+                        self.pump().map_err(|error| self.give_up(error))?;
                     }
                     result => return result.expect("the work did not panic"),
                 }
@@ -156,37 +123,34 @@ impl Mesh {
         })
     }
 
-    /// Gives up between passes.
-    pub fn give_up(&mut self, error: Error) -> Error {
-        self.abort(&NoTraffic, error)
+    pub fn give_up_on_nonsense(&mut self, peer: Role) -> Error {
+        self.give_up(Error::run(format!("{peer} sent a message that makes no sense")))
     }
 
-    /// Tells the peers why this party gives up, and returns the best explanation: a connection that
-    /// broke is often the result of a peer giving up first.
-    pub(super) fn abort(&mut self, traffic: &dyn Traffic, error: Error) -> Error {
+    /// Tells the peers on every lane why this party gives up, and returns the best explanation: a
+    /// connection that broke is often the result of a peer giving up first.
+    pub fn give_up(&mut self, error: Error) -> Error {
         if self.failure.is_some() {
             return error;
         }
-        let was_broken = self
-            .peers
-            .each_ref()
-            .map(|peer| peer.write_error.is_some() && peer.read_error.is_none());
-        for peer in &mut self.peers {
-            peer.abandon(traffic);
+        let mut was_broken = [false; 3];
+        for peer in self.peers() {
+            let is_closed = |error: &io::Error| error.kind() != io::ErrorKind::InvalidData;
+            was_broken[peer.role as usize] |= peer.abort_reason.is_none()
+                && peer.read_error.as_ref().map_or(peer.write_error.is_some(), is_closed);
+            peer.abandon(&NoTraffic);
             peer.signal(ABORT, error.to_string().into_bytes().into());
         }
         self.linger();
-        let cause = self
-            .peers
-            .iter()
-            .zip(was_broken)
-            .find_map(|(peer, was_broken)| peer.last_words().filter(|_| was_broken));
+        let mut suspects = self.peers().filter(|peer| was_broken[peer.role as usize]);
+        let cause = suspects.find_map(|peer| peer.last_words());
+        drop(suspects);
         self.failure.insert(cause.unwrap_or(error)).clone()
     }
 
     /// Says that nothing more will come.
     pub fn hang_up(&mut self) {
-        for peer in self.peers.iter().filter(|peer| peer.has_sent_all()) {
+        for peer in self.peers().filter(|peer| peer.has_sent_all()) {
             // It fails only if the connection is closed already.
             let _ = peer.channel.socket().shutdown(Shutdown::Write);
         }
@@ -196,22 +160,14 @@ impl Mesh {
     /// destroy what was sent last.
     fn linger(&mut self) {
         let started = Instant::now();
-        while self.peers.iter().any(|peer| peer.read_error.is_none()) && started.elapsed() < LINGER
-        {
-            let moved = self.peers.each_mut().map(|peer| peer.pump(&mut NoTraffic));
+        let is_open = |mesh: &mut Mesh| mesh.peers().any(|peer| peer.read_error.is_none());
+        while is_open(self) && started.elapsed() < LINGER {
+            let moved = self.peers().fold(false, |moved, peer| moved | peer.pump(&mut NoTraffic));
             self.hang_up();
-            if moved == [false; 2] && self.peers.iter().any(|peer| peer.read_error.is_none()) {
-                wait(self.peers.iter().filter_map(Peer::interest), LINGER / 10);
+            if !moved && is_open(self) {
+                wait(self.lanes.iter().flat_map(Lane::interests), LINGER / 10);
             }
         }
-    }
-}
-
-impl Peer {
-    fn last_words(&self) -> Option<Error> {
-        self.abort_reason
-            .as_ref()
-            .map(|reason| Error::run(format!("{} stopped: {reason}", self.role)))
     }
 }
 

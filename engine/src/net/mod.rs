@@ -3,21 +3,30 @@
 mod channel;
 mod cluster;
 mod connect;
+mod crew;
+mod floor;
+mod handshake;
 mod key;
+mod lane;
 mod loopback;
 mod mesh;
+mod pace;
 mod peer;
 mod pipeline;
+mod records;
 #[cfg(test)]
 mod tests;
 mod tls;
+mod widen;
 
 pub use cluster::Cluster;
 pub(crate) use connect::connect;
+pub(crate) use floor::move_bytes;
 pub use key::Key;
-pub(crate) use loopback::{Shape, loopback, move_bytes};
+pub(crate) use lane::lanes_for;
+pub(crate) use loopback::{Shape, loopback};
 pub(crate) use mesh::Mesh;
-pub(crate) use pipeline::{run_on_network, window};
+pub(crate) use pace::Pace;
 
 /// Changes whenever parties of different builds could misunderstand one another's messages.
-const PROTOCOL_VERSION: u32 = 1;
+const PROTOCOL_VERSION: u32 = 2;

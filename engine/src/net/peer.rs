@@ -20,8 +20,8 @@ pub(super) const ABORT: u32 = u32::MAX - 1;
 /// The sender's part of an exchange.
 pub(super) const MESSAGE: u32 = u32::MAX - 2;
 const MAX_SIGNAL_BYTES: usize = 16 << 20;
-/// An honest peer is at most one exchange ahead.
-const MAX_MESSAGES: usize = 2;
+/// An honest peer is at most one exchange ahead, and one message that needs no answer.
+const MAX_MESSAGES: usize = 3;
 const FRAMES_PER_WRITE: usize = 256;
 /// Reading stops after this many bytes, so that a fast sender cannot starve the other work.
 const BYTES_PER_READ: usize = 1 << 20;
@@ -116,6 +116,13 @@ impl Peer {
     pub fn signal(&mut self, step: u32, content: Message) {
         self.outgoing
             .push_back((Frame { chunk: 0, step, length: content.len() as u32 }, Some(content)));
+    }
+
+    pub fn take_message(&mut self) -> Message {
+        let message = self.messages.pop_front().expect("it was awaited");
+        #[cfg(test)]
+        crate::run::ledger::note_heard(&message);
+        message
     }
 
     pub fn has_sent_all(&self) -> bool {

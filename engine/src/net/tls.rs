@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
+use rustls::client::UnbufferedClientConnection;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, aws_lc_rs};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::UnbufferedServerConnection;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::sign::SingleCertAndKey;
 use rustls::{
-    CertificateError, ClientConfig, ClientConnection, Connection, DigitallySignedStruct,
-    DistinguishedName, OtherError, ServerConfig, ServerConnection, SignatureScheme,
+    CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, OtherError,
+    ServerConfig, SignatureScheme,
 };
 
+use super::handshake::Session;
 use super::{Cluster, Key};
 use crate::error::refuse;
 use crate::{Error, Result, Role};
@@ -27,7 +30,7 @@ pub(super) fn provider() -> CryptoProvider {
 
 /// A party dials the first of its peers, and is dialled by the second.
 pub(super) struct Tls {
-    client: Arc<ClientConfig>,
+    pub client: Arc<ClientConfig>,
     server: Arc<ServerConfig>,
 }
 
@@ -64,17 +67,18 @@ impl Tls {
             .map_err(unusable)?;
         let mut server = server.with_client_cert_verifier(dialling).with_cert_resolver(own);
         server.send_tls13_tickets = 0;
+        // For `Records`, which takes over after the handshake.
+        (client.enable_secret_extraction, server.enable_secret_extraction) = (true, true);
         Ok(Tls { client: client.into(), server: server.into() })
     }
 
-    pub fn session(&self, as_client: bool) -> std::io::Result<Connection> {
+    pub fn session(&self, as_client: bool) -> std::io::Result<Session> {
+        let name = ServerName::try_from("jos").expect("a valid name");
         let session = match as_client {
-            true => ClientConnection::new(
-                self.client.clone(),
-                ServerName::try_from("jos").expect("a valid name"),
-            )
-            .map(Connection::from),
-            false => ServerConnection::new(self.server.clone()).map(Connection::from),
+            true => UnbufferedClientConnection::new(self.client.clone(), name)
+                .map(|tls| Session::Client(tls.into())),
+            false => UnbufferedServerConnection::new(self.server.clone())
+                .map(|tls| Session::Server(tls.into())),
         };
         session.map_err(std::io::Error::other)
     }

@@ -49,6 +49,8 @@ impl<'a> Connector<'a> {
     }
 
     /// Waits for both peers, and joins them over TLS 1.3 with the certificates that the cluster pins.
+    ///
+    /// The party's jobs will use at most as many threads as the current rayon pool has now.
     pub fn connect(mut self) -> Result<Party> {
         let simd = crate::run::chosen_simd()?;
         Party::on(
@@ -56,6 +58,7 @@ impl<'a> Connector<'a> {
                 self.role,
                 self.cluster,
                 self.key,
+                rayon::current_num_threads(),
                 self.timeout,
                 &self.cancel,
                 &mut self.notify,

@@ -1,5 +1,7 @@
 //! What each party means to do. All three see all three offers, so they reach the same verdict.
 
+use std::time::Duration;
+
 use crate::bytes::{Reader, put_list, put_text};
 use crate::error::refuse;
 use crate::run::Extent;
@@ -19,6 +21,8 @@ pub(super) struct Offer {
     pub parts: Vec<Header>,
     pub folded_rows: u64,
     pub round_trip_micros: u32,
+    /// Stands for the columns that its job was compiled against, if it came compiled.
+    pub schema_tag: [u8; 16],
     /// This party's part of the result's identity.
     pub nonce: [u8; 16],
 }
@@ -30,7 +34,7 @@ impl Offer {
         put_list(out, &self.description, |out, text| put_text(out, text));
         out.extend([self.precision, self.round_trip_micros].map(u32::to_le_bytes).as_flattened());
         out.push(self.favor as u8);
-        out.extend(self.nonce);
+        out.extend([self.schema_tag, self.nonce].as_flattened());
         [&self.tables, &self.parts]
             .into_iter()
             .for_each(|tables| put_list(out, tables, |out, table| table.encode(out)));
@@ -53,6 +57,7 @@ impl Offer {
             precision: bytes.u32()?,
             round_trip_micros: bytes.u32()?,
             favor: *FAVORS.get(usize::from(bytes.u8()?))?,
+            schema_tag: bytes.array()?,
             nonce: bytes.array()?,
             tables: bytes.list(Header::decode)?,
             parts: bytes.list(Header::decode)?,
@@ -67,6 +72,24 @@ impl Offer {
             max_rows: Some(bytes.u64()?).filter(|&rows| rows < u64::MAX),
         })
     }
+}
+
+/// The longest that any of the three has measured.
+pub(super) fn round_trip(offers: &[Offer; 3]) -> Duration {
+    Duration::from_micros(
+        offers.iter().map(|offer| offer.round_trip_micros).fold(0, u32::max).into(),
+    )
+}
+
+/// A hash of all in the `offers` but what is random.
+pub(super) fn gist(offers: &[Offer; 3]) -> [u8; 32] {
+    let mut bytes = Vec::new();
+    for mut offer in offers.iter().cloned() {
+        offer.nonce = [0; 16];
+        offer.tables.iter_mut().chain(&mut offer.parts).for_each(|table| table.identity = [0; 16]);
+        offer.encode(&mut bytes);
+    }
+    blake3::hash(&bytes).into()
 }
 
 /// Fails with what differs, unless the offers of the EVH, the KH and the helper fit together.

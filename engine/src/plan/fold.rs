@@ -7,10 +7,13 @@ use num_traits::Zero;
 use super::Planner;
 use super::integer::{Int, hull, width_of, wrapped};
 use super::number::Number;
-use crate::Role;
 use crate::circuit::{Port, Wire};
 use crate::protocol::Secret;
 use crate::role::Knowers;
+use crate::{Favor, Role};
+
+/// Rows in a group whose bits are counted together: the most that six bits can count.
+pub(crate) const TALLY_ROWS: u32 = 63;
 
 /// A column that is folded. The parties' parts of it add up to its value, modulo `2^width`.
 #[derive(Clone, Copy, Debug)]
@@ -19,6 +22,8 @@ pub(crate) struct Term {
     /// `None` for a sum, which each party takes of its own parts. For a least value, the one that no
     /// row exceeds; there the helper has no part.
     pub ceiling: Option<u128>,
+    /// Each row gives a bit, and the sum is taken of their tallies.
+    pub is_tallied: bool,
 }
 
 impl Term {
@@ -35,8 +40,10 @@ impl Term {
 pub(crate) struct Stages<T> {
     /// From the codes of the input, and of the second table, to their vectors for dot products.
     pub vectors: [T; 2],
-    /// From a row or a pair of rows to the limbs of each term.
+    /// From a row or a pair of rows to the limbs of each term, and then the plane of each tallied one.
     pub terms: T,
+    /// From the bits of a group of rows to the limbs of their count, for each term that is tallied.
+    pub tallies: T,
     /// From two candidates to the lesser, for each term that is a least value.
     pub least: T,
     /// From the totals of some rows to halves that can be stored and merged later.
@@ -48,6 +55,7 @@ impl<T> Stages<T> {
         Stages {
             vectors: self.vectors.each_ref().map(&f),
             terms: f(&self.terms),
+            tallies: f(&self.tallies),
             least: f(&self.least),
             subtotals: f(&self.subtotals),
         }
@@ -61,6 +69,14 @@ pub(crate) struct Aggregates {
     pub results: Stages<[Vec<Wire>; 3]>,
     /// The number of rows, once something has asked for it.
     pub(super) rows: Option<Int>,
+    tallied_bits: [Vec<Wire>; 3],
+}
+
+impl Aggregates {
+    pub(super) fn finished(mut self) -> Aggregates {
+        append(&mut self.results.terms, std::mem::take(&mut self.tallied_bits));
+        self
+    }
 }
 
 impl Planner {
@@ -95,11 +111,16 @@ impl Planner {
     }
 
     fn fold(&mut self, x: Int, mut term: Term, range: [BigInt; 2]) -> Int {
-        let x = self.ring(x, term.width.max(2));
-        term.width = x.width;
+        self.too_wide |= term.width > 128;
+        term.width = term.width.clamp(2, 128);
         self.aggregates.terms.push(term);
-        let limbs = self.limbs_of_parts(x, term);
-        append(&mut self.aggregates.results.terms, limbs);
+        if term.is_tallied {
+            self.tally(x, term);
+        } else {
+            let x = self.ring(x, term.width);
+            let limbs = self.limbs_of_parts(x, term);
+            append(&mut self.aggregates.results.terms, limbs);
+        }
 
         let total = self.load_term(term, 0);
         let sides = self.cx.release(total);
@@ -112,10 +133,39 @@ impl Planner {
         self.residue(total, range)
     }
 
+    /// A bit costs a whole element to enter a ring. Adding up a group of bits first costs a few bits
+    /// each, and leaves six that must enter.
+    fn tally(&mut self, bit: Int, term: Term) {
+        let bit = self.bits(bit, 1, Favor::Bits)[0];
+        append(
+            &mut self.aggregates.tallied_bits,
+            self.cx.parts_by_role(bit, true).map(|part| vec![part]),
+        );
+
+        let index = self.aggregates.terms.len() as u32 - 1;
+        let of_row = |member| {
+            let parts = Role::ALL.map(|role| {
+                self.cx.graph.load(
+                    Kind::Plane,
+                    Port::Bit { term: index, member, role },
+                    Knowers::only(role),
+                )
+            });
+            self.cx.secret(&parts, 1)
+        };
+        let bits: Vec<Secret> = (0..TALLY_ROWS).map(of_row).collect();
+        let count = self.cx.popcount(&bits);
+        let count = self.cx.xor_to_add(&count, false, term.width);
+        let limbs = self.limbs_of_parts(count, term);
+        append(&mut self.aggregates.results.tallies, limbs);
+    }
+
     pub(super) fn sum_over_rows(&mut self, x: Int) -> Int {
         let range =
             hull(self.range(x).map(|end| end * self.row_limit).into_iter().chain([BigInt::zero()]));
-        self.fold(x, Term { width: width_of(&range), ceiling: None }, range)
+        let is_tallied =
+            self.tallies && self.born_as_bits(x) && self.range(x) == [0.into(), 1.into()];
+        self.fold(x, Term { width: width_of(&range), ceiling: None, is_tallied }, range)
     }
 
     /// The least `x`, which is never negative, or its greatest possible value if there is no row.
@@ -123,7 +173,11 @@ impl Planner {
         let range = [BigInt::zero(), self.largest(x)];
         let total = self.fold(
             x,
-            Term { width: width_of(&range) + 1, ceiling: Some(wrapped(&range[1])) },
+            Term {
+                width: width_of(&range) + 1,
+                ceiling: Some(wrapped(&range[1])),
+                is_tallied: false,
+            },
             range.clone(),
         );
         let term = *self.aggregates.terms.last().expect("just added");

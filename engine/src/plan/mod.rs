@@ -31,7 +31,7 @@ use crate::share::Stored;
 use crate::{Error, Favor, Result};
 pub(crate) use expression::of_statements;
 use fold::Aggregates;
-pub(crate) use fold::{Stages, Term};
+pub(crate) use fold::{Stages, TALLY_ROWS, Term};
 pub(crate) use value::Value;
 
 /// Recursion follows the depth of the expressions, which their length limits.
@@ -46,6 +46,8 @@ pub(crate) struct Choices {
     pub row_limit: u64,
     /// Whether Hamming distances between two tables are dot products.
     pub dot_products: bool,
+    /// Whether bits are counted in groups before they enter a ring.
+    pub tallies: bool,
 }
 
 #[derive(Default)]
@@ -54,6 +56,7 @@ pub(crate) struct Planner {
     precision: u32,
     row_limit: u64,
     dot_products: bool,
+    tallies: bool,
     aggregates: Aggregates,
     /// Whether an output comes from an aggregate.
     has_totals: bool,
@@ -83,7 +86,7 @@ pub(crate) struct Circuit {
 /// Plans twice: the first pass learns the widest ring in which each value is used, so that the second
 /// computes and masks it only once.
 pub(crate) fn plan(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<Circuit> {
-    let Choices { precision, favor, row_limit, dot_products } = choices;
+    let Choices { precision, favor, row_limit, dot_products, tallies } = choices;
     #[cfg(test)]
     let fault = crate::circuit::Fault::planted();
     let pass = |demands| {
@@ -93,19 +96,27 @@ pub(crate) fn plan(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Resu
         {
             cx.graph.sabotage.fault = fault;
         }
-        let mut planner =
-            Planner { cx, precision, row_limit, dot_products, demands, ..Planner::default() };
+        let mut planner = Planner {
+            cx,
+            precision,
+            row_limit,
+            dot_products,
+            tallies,
+            demands,
+            ..Planner::default()
+        };
         let values = (0..).zip(inputs).map(|(index, input)| planner.input(index, input)).collect();
         let (mut results, mut outputs) = (<[Vec<Wire>; 3]>::default(), Vec::new());
         for (name, value) in recipe(&mut planner, values)? {
             outputs.push(planner.output(&name, value, &mut results)?);
         }
+        let aggregates = planner.has_totals.then(|| planner.aggregates.finished());
         Ok((
             planner.demands,
             Circuit {
                 graph: planner.cx.graph,
                 results,
-                aggregates: planner.has_totals.then_some(planner.aggregates),
+                aggregates,
                 outputs,
                 warnings: planner.warnings,
             },

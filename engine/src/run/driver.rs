@@ -6,8 +6,9 @@ use std::sync::Arc;
 use jos_kernels::Simd;
 
 use super::{Chunk, Feed, Results, Sink, Table, Tables};
+use crate::circuit::Port;
 use crate::job::{Plan, Stage};
-use crate::share::{Collector, Destination, Header, Identity, Stored};
+use crate::share::{Collector, Destination, Header, Identity, Stored, Wanted};
 use crate::{Half, Result, Role};
 
 /// How much of a job one run does.
@@ -22,6 +23,7 @@ pub(crate) enum Extent {
 }
 
 /// The public facts of a run's inputs.
+#[derive(Clone)]
 pub(crate) struct Inputs<'a> {
     /// The tables that are joined row by row, and then any second table to match against.
     pub tables: Vec<&'a Header>,
@@ -89,9 +91,10 @@ pub(crate) struct Seat<'a> {
 pub(crate) struct Pass<'a> {
     pub stage: &'a Stage,
     pub blocks: u64,
-    pub chunk_blocks: usize,
-    /// Lines per block of the segments that a chunk keeps in memory.
-    pub input_lines: usize,
+    /// Blocks in the largest segment that the pass reads or writes.
+    pub segment_blocks: usize,
+    /// Lines per block of those segments, which a chunk may keep in memory.
+    pub table_lines: usize,
 }
 
 /// Where one party's rows come from and go to in a pass.
@@ -104,8 +107,7 @@ pub(crate) trait Runner {
 }
 
 impl dyn Runner + '_ {
-    /// Runs `stage` over `blocks`, in chunks that fit the segments of `tables`. A party without a sink
-    /// has no results.
+    /// Runs `stage` over `blocks` of `tables`. A party without a sink has no results.
     pub(super) fn pass(
         &mut self,
         stage: &Stage,
@@ -119,11 +121,9 @@ impl dyn Runner + '_ {
             .enumerate()
             .map(|(i, feed)| (feed as &dyn Feed, sinks.get(i).map(|sink| sink as &dyn Sink)))
             .collect();
-        let (chunk_blocks, input_lines) = (
-            stage.chunk_blocks(tables.iter().copied()),
-            tables.iter().map(|table| table.lines()).sum(),
-        );
-        self.run(&Pass { stage, blocks, chunk_blocks, input_lines }, &ends)
+        let segment_blocks = tables.iter().map(|table| table.segment_blocks()).max().unwrap_or(1);
+        let table_lines = tables.iter().map(|table| table.lines()).sum();
+        self.run(&Pass { stage, blocks, segment_blocks, table_lines }, &ends)
     }
 }
 
@@ -152,6 +152,24 @@ impl Agreement<'_> {
             .iter_mut()
             .filter_map(|seat| Some(Collector::new(header(seat.role), seat.destination.take()?)));
         Ok((header(Role::Evh), collectors.collect::<Result<_>>()?))
+    }
+
+    /// A holder's `halves`, of which it reads only the pieces that its programs load.
+    pub fn tables_of<'a>(&self, role: Role, halves: &'a [Half]) -> Vec<Table<'a>> {
+        let wanted = |table: usize| {
+            let ports = self.plan.stages().flat_map(|stage| stage.programs[role as usize].loads());
+            let pieces = ports.filter_map(|(port, _)| match port {
+                Port::Value { input, piece } | Port::Key { input, piece } => {
+                    let (of, column) = self.places[input as usize];
+                    (of == table).then(|| halves[table].header.piece_start(column, piece, 1))
+                }
+                _ => None,
+            });
+            Wanted::StartingAt(pieces.collect())
+        };
+        (halves.iter().enumerate())
+            .map(|(table, half)| Table::of_holder(half, || wanted(table)))
+            .collect()
     }
 
     /// Feeds a party these `tables`, from `first_block` on.

@@ -1,23 +1,22 @@
 //! Where a party's inputs come from, and where its results go.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use jos_kernels::{Ahead, BLOCK_ROWS, Line};
 
-use jos_kernels::{BLOCK_ROWS, Buffer, Line};
-
-use super::{Chunk, Results, Seed, Stream};
+use super::{Chunk, Overlap, Results, Seed, Stream};
 use crate::Result;
 use crate::circuit::Port;
-use crate::share::{Body, Half, Header, Segment};
+use crate::share::{Body, Half, Header, Lease, Reader, Wanted};
 
-/// Segments of a file that stay in memory, so that threads at different rows do not evict each other's.
-const CACHED_SEGMENTS: usize = 3;
-
-/// Fills a column with one piece of an input, for the rows of one chunk.
-pub(crate) type Loader<'a> = Box<dyn Fn(Port, &mut [Line]) + Send + Sync + 'a>;
+/// Fills a column with one piece of an input, for one tile of the chunk that it was opened for.
+pub(crate) type Loader<'a> = Box<dyn Fn(Port, Chunk, &mut [Line], &mut Ahead) + Send + Sync + 'a>;
 
 pub(crate) trait Feed: Sync {
     fn open(&self, chunk: Chunk) -> Result<Loader<'_>>;
+
+    /// Whether opening a chunk copies its rows from files, which is best done just before their use.
+    fn reads_files(&self) -> bool {
+        false
+    }
 }
 
 pub(crate) trait Sink: Sync {
@@ -34,23 +33,24 @@ enum Content<'a> {
     /// The helper's share of a table whose keys are not fresh.
     Nothing,
     Keys(Box<Stream>),
-    Segments(&'a [Segment], Mutex<VecDeque<(usize, Arc<Buffer>)>>),
+    Segments(Reader<'a>),
 }
 
 /// The rows of one chunk of a table, ready to copy.
 pub(crate) struct Rows<'a> {
     table: &'a Table<'a>,
-    chunk: Chunk,
-    segment: Option<Arc<Buffer>>,
+    first_segment: usize,
+    segments: Vec<Lease<'a>>,
 }
 
 impl<'a> Table<'a> {
-    pub fn of_holder(half: &'a Half) -> Table<'a> {
+    /// Of a file, only the `wanted` pieces can be copied.
+    pub fn of_holder(half: &'a Half, wanted: impl FnOnce() -> Wanted) -> Table<'a> {
         match &half.body {
             Body::Seed(seed) => Table::of_helper(&half.header, Some(seed)),
             Body::Segments(segments) => Table {
                 header: &half.header,
-                content: Content::Segments(segments, Mutex::default()),
+                content: Content::Segments(Reader::new(segments, wanted)),
             },
         }
     }
@@ -62,46 +62,53 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// `chunk` must lie within one segment.
     pub fn rows(&'a self, chunk: Chunk) -> Result<Rows<'a>> {
-        let (index, _) = chunk.locate(self.header.segment_blocks());
-        let segment = match &self.content {
-            Content::Segments(segments, _) if matches!(segments[index], Segment::Memory(_)) => {
-                Some(segments[index].load()?)
-            }
-            Content::Segments(segments, cache) => {
-                let mut cache = cache.lock().expect("no read panicked");
-                if !cache.iter().any(|cached| cached.0 == index) {
-                    cache.truncate(CACHED_SEGMENTS - 1);
-                    cache.push_front((index, segments[index].load()?));
-                }
-                cache.iter().find(|cached| cached.0 == index).map(|cached| cached.1.clone())
-            }
-            _ => None,
+        let size = self.header.segment_blocks();
+        let segments = match &self.content {
+            Content::Segments(reader) => (chunk.overlaps(size))
+                .map(|part| reader.lease(part.segment, part.blocks))
+                .collect::<Result<_>>()?,
+            _ => Vec::new(),
         };
-        Ok(Rows { table: self, chunk, segment })
+        Ok(Rows {
+            table: self,
+            first_segment: (chunk.first_block / size as u64) as usize,
+            segments,
+        })
     }
 }
 
 impl Rows<'_> {
-    pub fn copy(&self, column: usize, piece: u32, out: &mut [Line]) {
-        let (header, chunk) = (self.table.header, self.chunk);
-        let lines = out.len() / chunk.blocks;
-        match (&self.table.content, &self.segment) {
-            (Content::Keys(keys), _) => keys.fill_key(
-                column,
-                piece,
-                (header.first_row / BLOCK_ROWS as u64 + chunk.first_block) * lines as u64,
-                out,
-            ),
-            (_, Some(segment)) => {
-                let (index, within) = chunk.locate(header.segment_blocks());
-                out.copy_from_slice(
-                    &segment[header.piece_start(column, piece, header.blocks_in(index))
-                        + within * lines..][..out.len()],
-                );
+    pub fn copy(
+        &self,
+        column: usize,
+        piece: u32,
+        tile: Chunk,
+        out: &mut [Line],
+        ahead: &mut Ahead,
+    ) {
+        let (header, lines) = (self.table.header, out.len() / tile.blocks);
+        match &self.table.content {
+            Content::Keys(keys) => {
+                let first_block = header.first_row / BLOCK_ROWS as u64 + tile.first_block;
+                keys.fill_key(column, piece, first_block * lines as u64, out, ahead);
             }
-            _ => unreachable!("the plan gives the helper only fresh keys"),
+            Content::Segments(_) => {
+                let source = |part: &Overlap| {
+                    let segment = self.segments.get(part.segment - self.first_segment)?;
+                    let (blocks, start) = (header.blocks_in(part.segment), part.in_segment * lines);
+                    let piece =
+                        &segment[header.piece_start(column, piece, blocks)..][..blocks * lines];
+                    piece.get(start..piece.len().min(start + part.blocks * lines))
+                };
+                for part in tile.overlaps(header.segment_blocks()) {
+                    let source = source(&part).expect("the tile lies in the chunk");
+                    out[part.in_chunk * lines..][..source.len()].copy_from_slice(source);
+                }
+                let next = tile.after(tile.blocks as u64).overlaps(header.segment_blocks()).next();
+                next.as_ref().and_then(source).into_iter().for_each(|source| ahead.push(source));
+            }
+            Content::Nothing => unreachable!("the plan gives the helper only fresh keys"),
         }
     }
 }
@@ -118,17 +125,29 @@ pub(crate) struct Tables<'a> {
 }
 
 impl Feed for Tables<'_> {
+    fn reads_files(&self) -> bool {
+        let is_file =
+            |table: &Table| matches!(&table.content, Content::Segments(reader) if reader.has_file);
+        self.tables[self.opened.clone()].iter().any(is_file)
+    }
+
     fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
         let rows = self.tables[self.opened.clone()]
             .iter()
             .map(|table| table.rows(chunk.after(self.first_block)));
         let rows = rows.collect::<Result<Vec<Rows>>>()?;
-        Ok(Box::new(move |port, out| {
+        Ok(Box::new(move |port, tile, out, ahead| {
             let (Port::Value { input, piece } | Port::Key { input, piece }) = port else {
                 unreachable!("other feeds have the other ports")
             };
             let (table, column) = self.places[input as usize];
-            rows[table - self.opened.start].copy(column, piece, out);
+            rows[table - self.opened.start].copy(
+                column,
+                piece,
+                tile.after(self.first_block),
+                out,
+                ahead,
+            );
         }))
     }
 }

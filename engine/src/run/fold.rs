@@ -41,6 +41,14 @@ fn limb_of(value: u128, limb: usize) -> u32 {
     (value >> (32 * limb)) as u32
 }
 
+/// What the top limb carries out is lost anyway, and narrow sums are faster.
+fn subtotal(words: &[u32], is_top_limb: bool) -> u64 {
+    match is_top_limb {
+        true => words.iter().fold(0u32, |sum, &word| sum.wrapping_add(word)).into(),
+        false => words.iter().map(|&word| u64::from(word)).sum(),
+    }
+}
+
 fn lock(part: &Mutex<Part>) -> MutexGuard<'_, Part> {
     part.lock().expect("no fold panicked")
 }
@@ -88,34 +96,35 @@ impl Totals {
         self.set_layers(self.layers + rows);
     }
 
-    /// Takes in blocks of rows, as `runs` place them. `pieces` are the limbs of each term.
-    pub fn add<'a>(&self, runs: &[Run], mut pieces: impl Iterator<Item = &'a [u32]>) {
-        for (term, part) in
-            self.terms.iter().filter_map(|(term, part)| Some((term, part.as_ref()?)))
-        {
+    /// Takes in blocks of rows, as `runs` place them. `pieces` are the limbs of each term that `is_given`.
+    pub fn add<'a>(
+        &self,
+        runs: &[Run],
+        is_given: fn(&Term) -> bool,
+        mut pieces: impl Iterator<Item = &'a [u32]>,
+    ) {
+        let terms = self.terms.iter().filter(|(term, _)| is_given(term));
+        for (term, part) in terms.filter_map(|(term, part)| Some((term, part.as_ref()?))) {
             for (limb, piece) in pieces.by_ref().take(term.limbs()).enumerate() {
-                let mut part = lock(part);
-                for (run, words) in runs.iter().zip(piece.chunks(BLOCK_ROWS)) {
-                    let add = |sum: &mut u128, value: u64| {
-                        *sum = sum.wrapping_add(u128::from(value) << (32 * limb))
-                    };
-                    match (&mut *part, *run) {
-                        // What the top limb carries out is lost anyway, and narrow sums are faster.
-                        (Part::Sums(sums), Run::OfOneTotal { total, len, .. })
-                            if limb + 1 == term.limbs() =>
-                        {
-                            add(
-                                &mut sums[total],
-                                words[..len]
-                                    .iter()
-                                    .fold(0u32, |sum, &word| sum.wrapping_add(word))
-                                    .into(),
-                            );
+                let add = |sum: &mut u128, value: u64| {
+                    *sum = sum.wrapping_add(u128::from(value) << (32 * limb))
+                };
+                let blocks = || runs.iter().zip(piece.chunks(BLOCK_ROWS));
+                // The long part of a sum is done before the lock is taken, so threads seldom wait.
+                let subtotals: Vec<u64> = blocks()
+                    .map(|(run, words)| match *run {
+                        Run::OfOneTotal { len, .. } if term.ceiling.is_none() => {
+                            subtotal(&words[..len], limb + 1 == term.limbs())
                         }
-                        (Part::Sums(sums), Run::OfOneTotal { total, len, .. }) => add(
-                            &mut sums[total],
-                            words[..len].iter().map(|&word| u64::from(word)).sum(),
-                        ),
+                        _ => 0,
+                    })
+                    .collect();
+                let mut part = lock(part);
+                for ((run, words), subtotal) in blocks().zip(subtotals) {
+                    match (&mut *part, *run) {
+                        (Part::Sums(sums), Run::OfOneTotal { total, .. }) => {
+                            add(&mut sums[total], subtotal)
+                        }
                         (Part::Sums(sums), Run::OfOneRow { first, len, .. }) => sums[first..]
                             [..len]
                             .iter_mut()
@@ -196,15 +205,15 @@ struct Round<'a> {
 }
 
 impl Feed for Round<'_> {
-    fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
-        Ok(Box::new(move |port, out| {
+    fn open(&self, _: Chunk) -> Result<Loader<'_>> {
+        Ok(Box::new(move |port, tile, out, _| {
             let Port::Term { term, candidate, limb, .. } = port else {
                 unreachable!("a round reads only candidates")
             };
             self.totals.load(
                 term,
                 limb,
-                self.first + candidate as usize * self.pairs + chunk.first_row(),
+                self.first + candidate as usize * self.pairs + tile.first_row(),
                 out,
             );
         }))
@@ -242,14 +251,18 @@ pub(super) fn count_from(first: u64, limb: u32, out: &mut [Line]) {
 }
 
 impl<F: Feed> Feed for WithTotals<'_, F> {
+    fn reads_files(&self) -> bool {
+        self.rows.reads_files()
+    }
+
     fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
         let rows = self.rows.open(chunk)?;
-        Ok(Box::new(move |port, out| match port {
+        Ok(Box::new(move |port, tile, out, ahead| match port {
             Port::Index { limb } => {
-                count_from(self.first_index + chunk.first_row() as u64, limb, out)
+                count_from(self.first_index + tile.first_row() as u64, limb, out)
             }
-            Port::Term { term, limb, .. } => self.totals.load(term, limb, chunk.first_row(), out),
-            _ => rows(port, out),
+            Port::Term { term, limb, .. } => self.totals.load(term, limb, tile.first_row(), out),
+            _ => rows(port, tile, out, ahead),
         }))
     }
 }

@@ -1,6 +1,6 @@
 //! Keys and pads: AES-128 in counter mode, seeded by the operating system.
 
-use jos_kernels::Line;
+use jos_kernels::{Ahead, Line};
 use jos_keystream::Keystream;
 use zeroize::Zeroizing;
 
@@ -18,7 +18,10 @@ pub(crate) struct Seed(pub Zeroizing<[u8; 16]>);
 
 impl Seed {
     pub fn random() -> Result<Seed> {
-        Ok(Seed(Zeroizing::new(random_bytes()?)))
+        let seed = Seed(Zeroizing::new(random_bytes()?));
+        #[cfg(test)]
+        super::ledger::note_drawn(&seed);
+        Ok(seed)
     }
 
     /// A seed that is unknown to anyone who lacks one of the `parts`, which have fixed lengths.
@@ -34,25 +37,51 @@ impl Seed {
     }
 }
 
-pub(crate) struct Stream(Keystream);
+pub(crate) struct Stream {
+    cipher: Keystream,
+    #[cfg(test)]
+    witness: Option<super::ledger::Witness>,
+}
 
 impl Stream {
     pub fn new(seed: &Seed) -> Stream {
-        Stream(Keystream::new(&seed.0))
+        Stream {
+            cipher: Keystream::new(&seed.0),
+            #[cfg(test)]
+            witness: super::ledger::Witness::of_this_thread(seed),
+        }
     }
 
-    /// The pad that has this `label` in the chunk that starts at `first_block`. A program has each label
-    /// once, and a pass has each chunk once, so no counter is used twice.
-    pub fn fill_pad(&self, label: u32, first_block: u64, out: &mut [Line]) {
-        self.fill([first_block << 32, u64::from(label) << 32 | first_block >> 32], out);
+    /// The pad that has this `label` in the chunk that starts at `first_block`, from line `first_line` on.
+    /// A program has each label once, and a pass has each chunk once, so no counter is used twice.
+    pub fn fill_pad(
+        &self,
+        label: u32,
+        first_block: u64,
+        first_line: usize,
+        out: &mut [Line],
+        ahead: &mut Ahead,
+    ) {
+        assert!(first_line + out.len() <= 1 << 30, "a pad runs into the next chunk's");
+        let low = first_block << 32 | (4 * first_line as u64);
+        self.fill([low, u64::from(label) << 32 | first_block >> 32], out, ahead);
     }
 
     /// A piece of a column's fresh keys, from line `first_line` on.
-    pub fn fill_key(&self, column: usize, piece: u32, first_line: u64, out: &mut [Line]) {
-        self.fill([first_line * 4, (column as u64) << 32 | u64::from(piece)], out);
+    pub fn fill_key(
+        &self,
+        column: usize,
+        piece: u32,
+        first_line: u64,
+        out: &mut [Line],
+        ahead: &mut Ahead,
+    ) {
+        self.fill([first_line * 4, (column as u64) << 32 | u64::from(piece)], out, ahead);
     }
 
-    fn fill(&self, first: [u64; 2], out: &mut [Line]) {
-        self.0.fill(first, bytemuck::cast_slice_mut(out));
+    fn fill(&self, first: [u64; 2], out: &mut [Line], ahead: &mut Ahead) {
+        #[cfg(test)]
+        self.witness.iter().for_each(|witness| witness.note(first, 4 * out.len() as u64));
+        self.cipher.fill(first, bytemuck::cast_slice_mut(out), ahead);
     }
 }

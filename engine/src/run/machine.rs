@@ -1,40 +1,28 @@
 //! One party, executing its program on a chunk. The same code runs on every link.
 
-use jos_kernels::{Buffer, Line, Memory, Simd};
+use std::ops::Range;
 
-use super::Stream;
+use jos_kernels::{Ahead, Buffer, Line, Memory, Place, Simd};
+
 use super::feed::Loader;
-use crate::circuit::{Instruction, Program, bank};
+use super::{Chunk, Feed, Sink, Stream};
+use crate::Result;
+use crate::circuit::{Instruction, Phase, Program, bank};
 
-/// Consecutive blocks of rows that go through a program together.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Chunk {
-    pub first_block: u64,
-    pub blocks: usize,
+/// Where a step loads from.
+#[derive(Clone, Copy)]
+pub(crate) enum Input<'a> {
+    None,
+    /// Opened for the whole chunk.
+    Open(&'a Loader<'a>),
+    BySlab(&'a dyn Feed),
 }
 
-impl Chunk {
-    /// Chunk number `index` of `total_blocks`, cut into chunks of `size` blocks.
-    pub fn nth(index: u64, size: usize, total_blocks: u64) -> Chunk {
-        let first_block = index * size as u64;
-        Chunk { first_block, blocks: (total_blocks - first_block).min(size as u64) as usize }
-    }
-
-    pub fn after(self, blocks: u64) -> Chunk {
-        Chunk { first_block: self.first_block + blocks, ..self }
-    }
-
-    pub fn first_row(self) -> usize {
-        self.first_block as usize * jos_kernels::BLOCK_ROWS
-    }
-
-    /// The segment that holds this chunk, and the chunk's first block within it.
-    pub fn locate(self, segment_blocks: usize) -> (usize, usize) {
-        (
-            (self.first_block / segment_blocks as u64) as usize,
-            (self.first_block % segment_blocks as u64) as usize,
-        )
-    }
+/// What a party needs only while it computes a step.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    tile: Buffer,
+    slab: Buffer,
 }
 
 /// What a party keeps of a chunk between steps.
@@ -51,7 +39,7 @@ impl Slot {
     }
 }
 
-/// Changes a pad just after it is drawn: `(side, label, kind, pad)`.
+/// Changes a pad just after it is drawn, in a chunk of one tile: `(side, label, kind, pad)`.
 #[cfg(test)]
 pub(crate) type PadHook<'a> = &'a (dyn Fn(usize, u32, jos_kernels::Kind, &mut [Line]) + Sync);
 
@@ -77,58 +65,118 @@ impl<'a> Machine<'a> {
 
     /// Grows `buffer` to hold `blocks` blocks of a bank.
     pub fn reserve(&self, buffer: &mut Buffer, bank: u32, blocks: usize) {
-        let lines = self.program.banks[bank as usize] as usize * blocks;
-        if buffer.len() < lines {
-            buffer.resize(lines);
-        }
+        buffer.grow(self.program.banks[bank as usize] as usize * blocks);
     }
 
-    /// Computes step `index`, for which all frames up to that step must be in `inboxes`.
+    /// Computes step `index`, for which all frames up to that step must be in `inboxes`, and stores any
+    /// results that it has.
     pub fn step(
         &self,
         index: usize,
         chunk: Chunk,
-        load: &Loader,
-        scratch: &mut Buffer,
+        (input, sink): (Input, Option<&dyn Sink>),
+        scratch: &mut Scratch,
         slot: &mut Slot,
         inboxes: [&[Line]; 2],
-    ) {
+    ) -> Result<()> {
+        let (step, sink) =
+            (&self.program.steps[index], sink.filter(|_| index == self.program.result_step));
+        let slab_blocks = step.slab_blocks.min(chunk.blocks);
+        let tile_lines =
+            |phase: &Phase| phase.tile_lines as usize * phase.tile_blocks.min(chunk.blocks);
+        scratch.tile.grow(step.phases.iter().map(tile_lines).max().unwrap_or(0));
+        scratch.slab.grow(step.slab_lines as usize * slab_blocks);
         let [first, second] = &mut slot.outboxes;
-        let mut writable = [scratch, &mut slot.carry, first, second];
-        for (bank, buffer) in (bank::SCRATCH..).zip(&mut writable) {
+        let mut writable = [&mut scratch.tile, &mut scratch.slab, &mut slot.carry, first, second];
+        for (bank, buffer) in (bank::CARRY..).zip(&mut writable[bank::CARRY as usize..]) {
             self.reserve(buffer, bank, chunk.blocks);
         }
-        let mut memory = Memory::new(chunk.blocks, writable.map(|buffer| &mut buffer[..]), inboxes);
-        for instruction in &self.program.steps[index].instructions {
+        let memory =
+            &mut Memory::new(chunk.blocks, writable.map(|buffer| &mut buffer[..]), inboxes);
+        let ahead = &mut Ahead::default();
+        for slab in pieces(0..chunk.blocks, slab_blocks) {
+            let (rows, opened) =
+                (Chunk { blocks: slab.len(), ..chunk.after(slab.start as u64) }, &mut None);
+            let loader = match input {
+                Input::None => None,
+                Input::Open(loader) => Some(loader),
+                Input::BySlab(feed) => Some(&*opened.insert(feed.open(rows)?)),
+            };
+            for phase in &step.phases {
+                for tile in pieces(slab.clone(), phase.tile_blocks) {
+                    memory.focus(&slab, tile.clone());
+                    self.run_tile(&phase.instructions, chunk, tile.start, loader, memory, ahead);
+                }
+            }
+            if let Some(sink) = sink {
+                memory.focus(&slab, slab.clone());
+                sink.store(rows, &Results { program: self.program, memory })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs `instructions` on the tile that `memory` shows, which starts at block `first` of `chunk`.
+    fn run_tile(
+        &self,
+        instructions: &[Instruction],
+        chunk: Chunk,
+        first: usize,
+        loader: Option<&Loader>,
+        memory: &mut Memory,
+        ahead: &mut Ahead,
+    ) {
+        let tile = Chunk { blocks: memory.blocks(), ..chunk.after(first as u64) };
+        for instruction in instructions {
             match *instruction {
-                Instruction::Kernel(ref op) => self.simd.run(op, &mut memory),
-                Instruction::Load { port, lines, out } => load(port, memory.column_mut(out, lines)),
+                Instruction::Kernel(ref op) => self.simd.run(op, memory),
+                Instruction::Load { port, lines, out } => {
+                    let load = loader.expect("a step that loads is given a loader");
+                    load(port, tile, memory.column_mut(out, lines), ahead)
+                }
                 Instruction::Draw { side, label, kind, count, out } => {
-                    let pad = memory.column_mut(out, kind.bits() * count);
-                    self.streams[side].fill_pad(label, chunk.first_block, pad);
+                    let pads = Pads { stream: &self.streams[side], label, chunk, first };
+                    pads.draw(kind.bits(), count, out, memory, ahead);
                     #[cfg(test)]
-                    self.pad_hook.inspect(|hook| hook(side, label, kind, pad));
+                    self.pad_hook.inspect(|hook| {
+                        hook(side, label, kind, memory.column_mut(out, kind.bits() * count))
+                    });
                 }
             }
         }
     }
+}
 
-    /// The results of a chunk whose last step is done.
-    pub fn results<'s>(
-        &'s self,
-        chunk: Chunk,
-        slot: &'s Slot,
-        inboxes: [&'s [Line]; 2],
-    ) -> Results<'s> {
-        let banks =
-            [&[][..], &slot.carry, &slot.outboxes[0], &slot.outboxes[1], inboxes[0], inboxes[1]];
-        Results { program: self.program, memory: Memory::new(chunk.blocks, [], banks) }
+/// `blocks` in pieces of `size`.
+fn pieces(blocks: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
+    blocks.clone().step_by(size).map(move |first| first..blocks.end.min(first + size))
+}
+
+/// The keystream of one draw in a chunk, from its block `first` on.
+struct Pads<'a> {
+    stream: &'a Stream,
+    label: u32,
+    chunk: Chunk,
+    first: usize,
+}
+
+impl Pads<'_> {
+    /// The stream runs through the whole chunk's first column, then its second, and so on. So two
+    /// parties get the same pads, whatever tiles they use.
+    fn draw(&self, lines: u32, count: u32, out: Place, memory: &mut Memory, ahead: &mut Ahead) {
+        let Pads { stream, label, chunk, first } = *self;
+        let columns_at_once = if memory.blocks() == chunk.blocks { count } else { 1 };
+        for column in (0..count).step_by(columns_at_once as usize) {
+            let first_line = (column as usize * chunk.blocks + first) * lines as usize;
+            let pad = memory.column_mut(out.after(column * lines), columns_at_once * lines);
+            stream.fill_pad(label, chunk.first_block, first_line, pad, ahead);
+        }
     }
 }
 
 pub(crate) struct Results<'a> {
     program: &'a Program,
-    memory: Memory<'a>,
+    memory: &'a Memory<'a>,
 }
 
 impl Results<'_> {

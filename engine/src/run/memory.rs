@@ -3,28 +3,30 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use jos_kernels::{Buffer, Line, Simd};
+use jos_kernels::{Line, Simd};
 use rayon::prelude::*;
 
 use super::machine::Slot;
-use super::{Chunk, Ends, Machine, Pass, Runner, Seed, Stream, Task};
+use super::{Chunk, Cut, Ends, Input, Machine, Pass, Runner, Scratch, Seed, Stream, Task};
 use crate::{Cancel, Result, Role, Stats};
-
-/// A thread takes at most this many blocks at a time, a whole segment, so that threads seldom meet.
-const GRAIN_BLOCKS: usize = 128;
 
 /// The buffers of the three parties, in one thread.
 #[derive(Default)]
-pub(super) struct Desk {
-    scratch: [Buffer; 3],
-    pub slots: [Slot; 3],
+pub(crate) struct Desk {
+    scratch: [Scratch; 3],
+    slots: [Slot; 3],
     stats: Stats,
+    /// All that each party has received from each peer.
+    #[cfg(test)]
+    pub tap: Option<[[Vec<Line>; 2]; 3]>,
 }
 
 pub(crate) struct InMemory<'a> {
     pub backends: [Simd; 3],
     pub timed: bool,
     pub cancel: &'a Cancel,
+    /// Kept from run to run, since fresh memory costs a page fault for every 4 KiB.
+    pub desks: &'a mut Vec<Desk>,
     pub stats: Stats,
 }
 
@@ -43,34 +45,32 @@ impl Runner for InMemory<'_> {
                 sink: ends[me].1,
             }
         });
-        let (chunks, threads) =
-            (pass.blocks.div_ceil(pass.chunk_blocks as u64), rayon::current_num_threads() as u64);
-        let grain =
-            (chunks / (8 * threads)).clamp(1, (GRAIN_BLOCKS / pass.chunk_blocks).max(1) as u64);
+        let threads = rayon::current_num_threads();
+        let cut = Cut::new(pass.blocks, pass.stage.chunk_range(), pass.segment_blocks, threads);
         let next = AtomicU64::new(0);
-        let work = |_| {
-            let mut desk = Desk::default();
+        let work = |desk: &mut Desk| {
+            desk.stats = Stats::default();
             loop {
-                let first = next.fetch_add(grain, Ordering::Relaxed);
-                if first >= chunks {
+                let stint = next.fetch_add(1, Ordering::Relaxed);
+                if stint >= cut.stints() {
                     return Ok(desk.stats);
                 }
-                for index in first..chunks.min(first + grain) {
-                    let done = self.cancel.check().and_then(|()| {
-                        desk.run(
-                            &tasks,
-                            Chunk::nth(index, pass.chunk_blocks, pass.blocks),
-                            self.timed,
-                        )
-                    });
-                    done.inspect_err(|_| next.store(chunks, Ordering::Relaxed))?;
-                }
+                let run =
+                    |chunk| self.cancel.check().and_then(|()| desk.run(&tasks, chunk, self.timed));
+                (cut.stint(stint).try_for_each(run))
+                    .inspect_err(|_| next.store(cut.stints(), Ordering::Relaxed))?;
             }
         };
-        let stats = (0..threads.min(chunks))
-            .into_par_iter()
-            .map(work)
-            .try_reduce(Stats::default, |a, b| Ok(a.beside(&b)))?;
+        let threads = cut.stints().min(threads as u64) as usize;
+        self.desks.resize_with(threads.max(self.desks.len()), Desk::default);
+        let stats = match &mut self.desks[..threads] {
+            // A small job is done before another thread would be awake.
+            [desk] => work(desk)?,
+            desks => desks
+                .par_iter_mut()
+                .map(work)
+                .try_reduce(Stats::default, |a, b| Ok(a.beside(&b)))?,
+        };
         self.stats = self.stats.then(&stats);
         Ok(())
     }
@@ -92,19 +92,25 @@ impl Desk {
                     .slots
                     .get_disjoint_mut([me, peers[0] as usize, peers[1] as usize])
                     .expect("three roles");
-                let delivered = |side: usize| step.awaits[side].lines(chunk.blocks).end;
-                let inboxes: [&[Line]; 2] =
-                    [&first.outboxes[1][..delivered(0)], &second.outboxes[0][..delivered(1)]];
-                machine.step(index, chunk, &loaders[me], &mut self.scratch[me], slot, inboxes);
+                let inboxes: [&[Line]; 2] = [&first.outboxes[1], &second.outboxes[0]];
+                #[cfg(test)]
+                for (side, tapped) in
+                    self.tap.iter_mut().flat_map(|tap| tap[me].iter_mut().enumerate())
+                {
+                    tapped.extend(
+                        inboxes[side].get(step.awaits[side].lines(chunk.blocks)).unwrap_or(&[]),
+                    );
+                }
+                if machine.program.has_work(index) {
+                    let ends = (Input::Open(&loaders[me]), *sink);
+                    machine.step(index, chunk, ends, &mut self.scratch[me], slot, inboxes)?;
+                }
 
                 for (frame, peer) in step.sends.iter().zip(peers).filter(|(frame, _)| frame.len > 0)
                 {
                     self.stats.count_frame(role, peer, 64 * frame.lines(chunk.blocks).len());
                     next_depths[peer as usize] =
                         u32::max(next_depths[peer as usize], depths[me] + 1);
-                }
-                if let Some(sink) = sink.filter(|_| index + 1 == steps) {
-                    sink.store(chunk, &machine.results(chunk, slot, inboxes))?;
                 }
                 if let Some(since) = &mut clock {
                     let now = std::time::Instant::now();

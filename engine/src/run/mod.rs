@@ -1,22 +1,27 @@
 //! Running programs: keystreams, one party's machine, and the in-memory link.
 
+mod chunk;
 mod driver;
 mod feed;
 mod fold;
 mod keystream;
+#[cfg(test)]
+pub(crate) mod ledger;
 mod machine;
 mod memory;
 mod pairs;
 #[cfg(test)]
 mod privacy;
 mod simd;
+mod tally;
 mod totals;
 
+pub(crate) use chunk::{Chunk, Cut, Hand, Overlap};
 pub(crate) use driver::{Agreement, Ends, Extent, Inputs, Pass, Runner, Seat};
 pub(crate) use feed::{Feed, Loader, Sink, Table, Tables};
 pub(crate) use keystream::{Seed, Stream, random_bytes};
-pub(crate) use machine::{Chunk, Machine, Results, Slot};
-pub(crate) use memory::InMemory;
+pub(crate) use machine::{Input, Machine, Results, Scratch, Slot};
+pub(crate) use memory::{Desk, InMemory};
 pub(crate) use simd::chosen_simd;
 pub use simd::simd;
 

@@ -3,14 +3,14 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use jos_kernels::{BLOCK_ROWS, Buffer, Line, Simd, plane_bit, vector_line};
+use jos_kernels::{Ahead, BLOCK_ROWS, Buffer, Line, Simd, plane_bit, vector_line};
 use rustc_hash::FxHashMap;
 
 use super::driver::Later;
 use super::fold::{CANDIDATES, Run, Totals, WithTotals, count_from};
 use super::{Agreement, Chunk, Feed, Loader, Results, Runner, Seat, Sink};
 use crate::Result;
-use crate::circuit::{Instruction, Port};
+use crate::circuit::Port;
 use crate::job::Folding;
 use crate::share::{Collector, Header};
 
@@ -136,8 +136,8 @@ impl Tile<'_> {
 }
 
 impl Feed for Tile<'_> {
-    fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
-        Ok(Box::new(move |port, out| match port {
+    fn open(&self, _: Chunk) -> Result<Loader<'_>> {
+        Ok(Box::new(move |port, chunk, out, _| match port {
             Port::Dot { dot, .. } => self.load_dot_products(dot as usize, chunk, out),
             _ => out
                 .chunks_mut(out.len() / chunk.blocks)
@@ -158,7 +158,11 @@ impl Sink for Tile<'_> {
                 Run::OfOneRow { row: short_row, first, len }
             }
         };
-        self.totals.add(&self.blocks(chunk).map(run).collect::<Vec<_>>(), results.words());
+        self.totals.add(
+            &self.blocks(chunk).map(run).collect::<Vec<_>>(),
+            |_| true,
+            results.words(),
+        );
         Ok(())
     }
 }
@@ -279,16 +283,8 @@ impl Agreement<'_> {
 
         let gather = |((seat, feed), vectors): ((&Seat, &super::Tables), Vectors)| {
             let mut pieces = FxHashMap::default();
-            for instruction in folding.stages.terms.programs[seat.role as usize]
-                .steps
-                .iter()
-                .flat_map(|step| &step.instructions)
-            {
-                if let Instruction::Load {
-                    port: port @ (Port::Value { input, .. } | Port::Key { input, .. }),
-                    lines,
-                    ..
-                } = *instruction
+            for (port, lines) in folding.stages.terms.programs[seat.role as usize].loads() {
+                if let Port::Value { input, .. } | Port::Key { input, .. } = port
                     && tables.contains(&self.places[input as usize].0)
                 {
                     pieces.insert(
@@ -297,10 +293,16 @@ impl Agreement<'_> {
                     );
                 }
             }
-            for block in (0..blocks).filter(|_| !pieces.is_empty()).collect::<Vec<_>>() {
-                let load = feed.open(Chunk { first_block: block, blocks: 1 })?;
+            for first_block in (0..blocks).take(if pieces.is_empty() { 0 } else { usize::MAX }) {
+                let block = Chunk { first_block, blocks: 1 };
+                let load = feed.open(block)?;
                 pieces.iter_mut().for_each(|(&port, (lines, piece))| {
-                    load(port, &mut piece[block as usize * *lines..][..*lines])
+                    load(
+                        port,
+                        block,
+                        &mut piece[first_block as usize * *lines..][..*lines],
+                        &mut Ahead::default(),
+                    )
                 });
             }
             let unlocked = |blocks: Vec<Mutex<Buffer>>| {

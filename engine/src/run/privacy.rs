@@ -18,7 +18,7 @@ use super::{
 use crate::circuit::{Fault, Instruction};
 use crate::job::{Plan, Stage};
 use crate::protocol::KEY_HEADROOM;
-use crate::share::Body;
+use crate::share::{Body, Wanted};
 use crate::{Column, Favor, Field, Half, Job, Options, Role, Type};
 
 /// Three parties with fixed shares and streams, so that a run can be replayed.
@@ -35,8 +35,9 @@ struct Noise;
 
 impl Feed for Noise {
     fn open(&self, _: Chunk) -> crate::Result<Loader<'_>> {
-        Ok(Box::new(|port, out| {
-            Stream::new(&Seed::derived(&[format!("{port:?}").as_bytes()])).fill_pad(0, 0, out)
+        Ok(Box::new(|port, _, out, ahead| {
+            Stream::new(&Seed::derived(&[format!("{port:?}").as_bytes()]))
+                .fill_pad(0, 0, 0, out, ahead)
         }))
     }
 }
@@ -82,11 +83,11 @@ impl World {
         }
     }
 
-    /// Runs block number `block`, and returns each party's two inboxes.
+    /// Runs block number `block`, and returns what each party received from each peer.
     fn tap(&self, block: u64, hooks: [Option<PadHook>; 3]) -> [[Vec<Line>; 2]; 3] {
         let [evh, kh] = &self.halves;
-        let tables =
-            [Table::of_holder(evh), Table::of_holder(kh), Table::of_helper(&kh.header, kh.seed())];
+        let holder = |half| Table::of_holder(half, || Wanted::All);
+        let tables = [holder(evh), holder(kh), Table::of_helper(&kh.header, kh.seed())];
         let feeds = tables.each_ref().map(|table| Tables {
             tables: std::slice::from_ref(table),
             opened: 0..1,
@@ -107,10 +108,9 @@ impl World {
             Task { machine, feed, sink: None }
         });
         let mut desk = Desk::default();
+        desk.tap = Some(Default::default());
         desk.run(&tasks, Chunk { first_block: block, blocks: 1 }, false).unwrap();
-        Role::ALL.map(|role| {
-            role.peers().map(|peer| desk.slots[peer as usize].outboxes[peer.side_of(role)].to_vec())
-        })
+        desk.tap.unwrap()
     }
 
     /// What `role` receives when `bit` of the draw `label` of the stream that it lacks is flipped.
@@ -164,7 +164,7 @@ impl World {
             for instruction in (self.stage)(&self.plan).programs[peer as usize]
                 .steps
                 .iter()
-                .flat_map(|step| &step.instructions)
+                .flat_map(|step| step.instructions())
             {
                 match *instruction {
                     Instruction::Draw { side, label, kind, count, .. }
@@ -280,6 +280,18 @@ fn every_stage_of_aggregates_and_matching_is_private() {
             !World { plan: matching.on_fresh_inputs.clone(), stage, ..any }.leaks(),
             "stage {index}"
         );
+    }
+}
+
+#[test]
+fn both_passes_of_a_tally_are_private() {
+    let (job, rows) = (job("count(a < b)", "i4", Favor::Bits), 1 << 16);
+    let stages: [fn(&Plan) -> &Stage; 2] =
+        [Plan::per_row, |plan| &plan.folding.as_ref().unwrap().stages.tallies];
+    for (stage, fresh) in stages.into_iter().flat_map(|stage| [(stage, true), (stage, false)]) {
+        let world = World { stage, ..World::new(&job, fresh, rows, 0x5A) };
+        assert!(world.plan.folding.as_ref().unwrap().terms[0].is_tallied);
+        assert!(stage(&world.plan).programs[0].steps.len() > 2 && !world.leaks());
     }
 }
 

@@ -2,19 +2,21 @@
 
 use std::ops::Range;
 
-use jos_kernels::{BLOCK_ROWS, Line};
+use jos_kernels::{Ahead, BLOCK_ROWS, Line};
 
 use super::driver::Extent;
 use super::fold::{CANDIDATES, Run, Totals, WithTotals};
+use super::tally::{Bits, tally};
 use super::{Agreement, Chunk, Results, Runner, Seat, Sink, Table};
 use crate::error::refuse;
 use crate::job::Folding;
-use crate::share::{Collector, Encoding, Stored};
+use crate::share::{Collector, Encoding, Stored, Wanted};
 use crate::{Field, Half, Result, Role, Type};
 
 /// The rows of one pass, on their way into a party's only total.
 struct Folded<'a> {
     totals: &'a Totals,
+    bits: &'a Bits,
     rows: usize,
 }
 
@@ -27,7 +29,9 @@ impl Sink for Folded<'_> {
         };
         let runs: Vec<Run> =
             (chunk.first_row()..).step_by(BLOCK_ROWS).take(chunk.blocks).map(run).collect();
-        self.totals.add(&runs, results.words());
+        let mut pieces = results.words();
+        self.totals.add(&runs, |term| !term.is_tallied, pieces.by_ref());
+        self.bits.keep(chunk, pieces);
         Ok(())
     }
 }
@@ -82,7 +86,11 @@ impl Agreement<'_> {
     ) -> Result<()> {
         let (all, has_candidates) =
             (self.inputs.folded_rows(), folding.terms.iter().any(|term| term.ceiling.is_some()));
-        let step = if has_candidates { CANDIDATES } else { usize::MAX / 4 + 1 };
+        let step = Bits::most_rows(&folding.terms).min(if has_candidates {
+            CANDIDATES
+        } else {
+            usize::MAX
+        });
         for first_index in all.clone().step_by(step) {
             let (rows, first_block) = (
                 (all.end - first_index).min(step as u64) as usize,
@@ -95,7 +103,12 @@ impl Agreement<'_> {
                 totals,
             };
             let feeds: Vec<_> = seats.iter().zip(&*parties).map(feed).collect();
-            let sinks: Vec<Folded> = parties.iter().map(|totals| Folded { totals, rows }).collect();
+            let bits: Vec<Bits> = parties.iter().map(|_| Bits::new(&folding.terms, rows)).collect();
+            let sinks: Vec<Folded> = parties
+                .iter()
+                .zip(&bits)
+                .map(|(totals, bits)| Folded { totals, bits, rows })
+                .collect();
             runner.pass(
                 &folding.stages.terms,
                 rows.div_ceil(BLOCK_ROWS) as u64,
@@ -103,6 +116,7 @@ impl Agreement<'_> {
                 &feeds,
                 &sinks,
             )?;
+            tally(bits, parties, runner, folding)?;
             Totals::play_off(parties, runner, folding, CANDIDATES / 4)?;
         }
         Ok(())
@@ -172,12 +186,13 @@ impl Agreement<'_> {
 fn add_subtotals(seat: &Seat, totals: &mut Totals, parts: usize) -> Result<()> {
     totals.expect(parts);
     for (first, part) in seat.parts.iter().enumerate() {
-        let (table, mut limbs) = (Table::of_holder(part), Vec::new());
-        let row = table.rows(Chunk { first_block: 0, blocks: 1 })?;
+        let (table, mut limbs) = (Table::of_holder(part, || Wanted::All), Vec::new());
+        let block = Chunk { first_block: 0, blocks: 1 };
+        let row = table.rows(block)?;
         for (column, stored) in part.header.columns.iter().enumerate() {
             let limb = |piece| {
                 let mut lines = [Line([0; 16]); 32];
-                row.copy(column, piece, &mut lines);
+                row.copy(column, piece, block, &mut lines, &mut Ahead::default());
                 u128::from(lines[0].0[0]) << (32 * piece)
             };
             // A value is `E - K`, and the parts of a total add up.
@@ -185,7 +200,7 @@ fn add_subtotals(seat: &Seat, totals: &mut Totals, parts: usize) -> Result<()> {
             let part = if seat.role == Role::Kh { side.wrapping_neg() } else { side };
             limbs.extend((0..stored.limbs()).map(|piece| (part >> (32 * piece)) as u32));
         }
-        totals.add(&[Run::OfOneTotal { total: 0, first, len: 1 }], limbs.chunks(1));
+        totals.add(&[Run::OfOneTotal { total: 0, first, len: 1 }], |_| true, limbs.chunks(1));
     }
     Ok(())
 }

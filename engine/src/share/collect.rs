@@ -1,14 +1,19 @@
 //! Gathering a job's results into a half, in memory or in a file.
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use jos_kernels::{BLOCK_ROWS, Buffer, Line, set_plane_bit};
+use jos_kernels::{BLOCK_ROWS, Buffer, Line, copy_past_cache, keep_first_bits};
 
-use super::file::Draft;
-use super::{Body, Half, Header, Segment};
+use super::draft::Draft;
+use super::layout::VERSION;
+use super::{Body, Half, Header, Segment, lock};
 use crate::Result;
-use crate::run::{Chunk, Results, Sink};
+use crate::run::{Chunk, Overlap, Results, Sink};
+
+/// A result of more bytes than this will have left the cache by the time that it is read.
+const CACHED_BYTES: u64 = 16 << 20;
 
 /// Where a holder wants its results.
 pub(crate) enum Destination {
@@ -20,19 +25,30 @@ pub(crate) enum Destination {
 impl Destination {
     pub fn new(path: Option<&Path>, spare: Option<Half>) -> Result<Destination> {
         Ok(match path {
-            Some(path) => Destination::File(Draft::create(path)?.into()),
+            Some(path) => Destination::File(Draft::create(path, VERSION)?.into()),
             None => Destination::Memory(spare),
         })
     }
 }
 
 enum Store {
-    /// Takes chunks in any order.
     Memory(Vec<Mutex<Buffer>>),
-    /// Takes chunks in order, and holds one segment.
-    File(Box<Mutex<(Draft, Buffer)>>),
+    File(Box<Draft>, Mutex<Unwritten>),
 }
 
+/// The segments of a file that have some of their chunks, and memory for more.
+#[derive(Default)]
+struct Unwritten {
+    open: HashMap<usize, Arc<Mutex<Filling>>>,
+    spare: Vec<Buffer>,
+}
+
+struct Filling {
+    lines: Buffer,
+    blocks_missing: usize,
+}
+
+/// Takes chunks in any order, from any thread.
 pub(crate) struct Collector {
     header: Header,
     store: Store,
@@ -43,7 +59,7 @@ impl Collector {
         let store = match destination {
             Destination::File(mut draft) => {
                 draft.write_header(&header, None)?;
-                Store::File(Mutex::new((*draft, Buffer::default())).into())
+                Store::File(draft, Mutex::default())
             }
             Destination::Memory(spare) => {
                 let old = if let Some(Body::Segments(segments)) = spare.map(|half| half.body) {
@@ -72,11 +88,7 @@ impl Collector {
         for index in 0..half.header.segments() {
             let segment = half.segment(index)?;
             match &mut collector.store {
-                Store::File(file) => file.get_mut().expect("no store panicked").0.write_segment(
-                    &half.header,
-                    index,
-                    &segment,
-                )?,
+                Store::File(draft, _) => draft.write_segment(&half.header, index, &segment)?,
                 Store::Memory(segments) => segments[index] = Arc::unwrap_or_clone(segment).into(),
             }
         }
@@ -86,16 +98,14 @@ impl Collector {
     /// Makes sure that [`Collector::finish`] has nothing left to do but to rename a file.
     pub fn prepare(&mut self) -> Result<()> {
         match &mut self.store {
-            Store::File(file) => file.get_mut().expect("no store panicked").0.sync(),
+            Store::File(draft, _) => draft.sync(),
             Store::Memory(_) => Ok(()),
         }
     }
 
     pub fn finish(self) -> Result<Half> {
         match self.store {
-            Store::File(file) => {
-                Half::open(file.into_inner().expect("no store panicked").0.commit()?)
-            }
+            Store::File(draft, _) => Half::open(draft.commit()?),
             Store::Memory(segments) => {
                 let segments = segments.into_iter().map(|lines| {
                     Segment::Memory(lines.into_inner().expect("no store panicked").into())
@@ -105,48 +115,65 @@ impl Collector {
         }
     }
 
-    /// Copies a chunk's `results` into their `segment`, and says whether they reach its end.
-    fn copy(&self, chunk: Chunk, results: &Results, segment: &mut Buffer) -> bool {
-        let (index, within) = chunk.locate(self.header.segment_blocks());
-        let (blocks, mut start) = (self.header.blocks_in(index), 0);
-        let rows_left = self.header.rows - chunk.first_block * BLOCK_ROWS as u64;
+    /// Copies one `part` of a chunk's `results` into its `segment`.
+    fn copy(&self, chunk: Chunk, part: &Overlap, results: &Results, segment: &mut Buffer) {
+        let (blocks, mut start) = (self.header.blocks_in(part.segment), 0);
+        let rows_left = self.header.rows - chunk.after(part.in_chunk as u64).first_row() as u64;
+        let is_large = matches!(self.store, Store::Memory(_))
+            && 64 * self.header.blocks() * self.header.lines() as u64 > CACHED_BYTES;
         segment.resize(blocks * self.header.lines());
         for piece in results.pieces() {
             let lines = piece.len() / chunk.blocks;
-            let target = &mut segment[start + within * lines..][..piece.len()];
-            target.copy_from_slice(piece);
-            if rows_left < (chunk.blocks * BLOCK_ROWS) as u64 {
+            let source = &piece[part.in_chunk * lines..][..part.blocks * lines];
+            let target = &mut segment[start + part.in_segment * lines..][..source.len()];
+            if is_large {
+                copy_past_cache(source, target)
+            } else {
+                target.copy_from_slice(source)
+            }
+            if rows_left < (part.blocks * BLOCK_ROWS) as u64 {
                 clear_padding(target, lines, rows_left as usize);
             }
             start += lines * blocks;
         }
-        within + chunk.blocks == blocks
+    }
+}
+
+impl Unwritten {
+    fn segment(&mut self, index: usize, blocks: usize) -> Arc<Mutex<Filling>> {
+        let mut empty =
+            || Filling { lines: self.spare.pop().unwrap_or_default(), blocks_missing: blocks };
+        self.open.entry(index).or_insert_with(|| Mutex::new(empty()).into()).clone()
     }
 }
 
 /// Rows that only fill the last block were computed too, and must not tell anything.
 fn clear_padding(piece: &mut [Line], lines_per_block: usize, rows: usize) {
-    if lines_per_block > 1 {
-        return bytemuck::cast_slice_mut::<_, u32>(piece)[rows..].fill(0);
+    match lines_per_block {
+        1 => keep_first_bits(piece, rows),
+        _ => bytemuck::cast_slice_mut::<_, u32>(piece)[rows..].fill(0),
     }
-    let mut real = [Line([0; 16])];
-    (0..rows % BLOCK_ROWS).for_each(|row| set_plane_bit(&mut real, row, true));
-    piece[rows / BLOCK_ROWS].0.iter_mut().zip(real[0].0).for_each(|(lane, real)| *lane &= real);
 }
 
 impl Sink for Collector {
     fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
-        let (index, _) = chunk.locate(self.header.segment_blocks());
-        match &self.store {
-            Store::Memory(segments) => drop(self.copy(
-                chunk,
-                results,
-                &mut segments[index].lock().expect("no store panicked"),
-            )),
-            Store::File(file) => {
-                let (draft, segment) = &mut *file.lock().expect("no store panicked");
-                if self.copy(chunk, results, segment) {
-                    draft.write_segment(&self.header, index, segment)?;
+        for part in chunk.overlaps(self.header.segment_blocks()) {
+            let index = part.segment;
+            match &self.store {
+                Store::Memory(segments) => {
+                    self.copy(chunk, &part, results, &mut lock(&segments[index]))
+                }
+                Store::File(draft, unwritten) => {
+                    let segment = lock(unwritten).segment(index, self.header.blocks_in(index));
+                    let mut segment = lock(&segment);
+                    self.copy(chunk, &part, results, &mut segment.lines);
+                    segment.blocks_missing -= part.blocks;
+                    if segment.blocks_missing == 0 {
+                        draft.write_segment(&self.header, index, &segment.lines)?;
+                        let mut unwritten = lock(unwritten);
+                        unwritten.open.remove(&index);
+                        unwritten.spare.push(std::mem::take(&mut segment.lines));
+                    }
                 }
             }
         }

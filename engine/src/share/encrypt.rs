@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use jos_kernels::{BLOCK_ROWS, Line};
+use jos_kernels::{BLOCK_ROWS, Buffer, Line};
 use rayon::prelude::*;
 
 use super::{Body, Encoding, Half, Header, Segment, Stored};
@@ -21,7 +21,7 @@ pub fn encrypt(columns: &[Column]) -> Result<(Half, Half)> {
         (Header::new(Role::Evh, random_bytes()?, rows as u64, stored), Seed::random()?);
     let keys = Stream::new(&seed);
     let segment = |index| {
-        let mut lines = header.draw_keys(&keys, index, header.blocks_in(index));
+        let mut lines = header.draw_keys(&keys, index, header.blocks_in(index), Buffer::default());
         header.add_rows(&mut lines, 0, columns, header.rows_in(index), 0)?;
         Ok(Segment::Memory(lines.into()))
     };
@@ -66,6 +66,20 @@ pub(super) fn check_table(columns: &[Column]) -> Result<usize> {
     Ok(rows)
 }
 
+/// Whether `ty` holds every integer of the kind that `values` are.
+fn always_fits(values: &Values, ty: Type) -> bool {
+    let is_signed = matches!(
+        values,
+        Values::I8(_) | Values::I16(_) | Values::I32(_) | Values::I64(_) | Values::I128(_)
+    );
+    let bits = 8 * with_integers!(values, |cells| cells.first().map_or(0, size_of_val)) as u32;
+    match ty {
+        Type::Signed(own) => own >= bits + u32::from(!is_signed),
+        Type::Unsigned(own) => own >= bits && !is_signed,
+        _ => false,
+    }
+}
+
 /// The keys of one column in a segment, from row `at` on.
 struct Keys<'a> {
     lines: &'a mut [Line],
@@ -106,6 +120,7 @@ impl Header {
                         Values::U128(_) => [0, greatest],
                         _ => [least as u128, greatest.min(i128::MAX as u128)],
                     };
+                    let range = Some(range).filter(|_| !always_fits(values, ty));
                     with_integers!(values, |cells| {
                         let cells = &cells[rows.clone()];
                         let cell = |row: usize| cells[row] as i128 as u128;
@@ -148,19 +163,23 @@ impl Keys<'_> {
         let mut limbs = words.chunks_exact_mut(words.len() / LIMBS);
         let mut limbs: [&mut [u32]; LIMBS] =
             std::array::from_fn(|_| &mut limbs.next().expect("counted")[self.at..][..rows]);
+        // Limb by limb and without comparisons, so that the compiler makes vector code of it.
         for row in 0..rows {
-            let key = limbs.iter().rev().fold(0, |high, limb| high << 32 | u128::from(limb[row]));
-            let sum = key.wrapping_add(cell(row));
-            limbs.iter_mut().enumerate().for_each(|(i, limb)| limb[row] = (sum >> (32 * i)) as u32);
+            let (cell, mut carry) = (cell(row), 0);
+            for (i, limb) in limbs.iter_mut().enumerate() {
+                let (key, addend) = (limb[row], (cell >> (32 * i)) as u32);
+                limb[row] = key.wrapping_add(addend).wrapping_add(carry);
+                carry = (key & addend | (key ^ addend) & !limb[row]) >> 31;
+            }
         }
     }
 
-    /// Adds each `cell` to its key, and finds the first that is outside the range.
+    /// Adds each `cell` to its key, and finds the first that is outside the range, if any can be.
     fn add_numbers(
         self,
         stored: &Stored,
         rows: usize,
-        [least, greatest]: [u128; 2],
+        range: Option<[u128; 2]>,
         cell: impl Fn(usize) -> u128,
     ) -> Option<usize> {
         match (stored.encoding, stored.width) {
@@ -168,6 +187,7 @@ impl Keys<'_> {
             (_, 64) => self.add_limbs::<2>(rows, &cell),
             _ => self.add_limbs::<4>(rows, &cell),
         }
+        let [least, greatest] = range?;
         (0..rows).find(|&row| cell(row).wrapping_sub(least) > greatest.wrapping_sub(least))
     }
 

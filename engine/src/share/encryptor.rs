@@ -2,12 +2,15 @@
 
 use std::fmt;
 use std::path::Path;
+use std::sync::Mutex;
 
 use jos_kernels::{BLOCK_ROWS, Buffer};
+use rayon::prelude::*;
 
+use super::draft::{Draft, target_of};
 use super::encrypt::{check_fields, check_table};
-use super::file::{Draft, target_of};
-use super::{Header, Stored};
+use super::layout::VERSION;
+use super::{Header, Stored, lock};
 use crate::error::refuse;
 use crate::run::{Seed, Stream, random_bytes};
 use crate::{Column, Field, Result, Role};
@@ -21,6 +24,8 @@ pub struct Encryptor {
     drafts: [Draft; 2],
     /// The segment that is being filled, at its full size.
     open: Buffer,
+    /// The memory of segments that are written.
+    spare: Mutex<Vec<Buffer>>,
     is_broken: bool,
 }
 
@@ -37,13 +42,15 @@ impl Encryptor {
         }
         let header =
             Header::new(Role::Evh, random_bytes()?, 0, fields.iter().map(Stored::fresh).collect());
-        let mut drafts = [Draft::create(evh.as_ref())?, Draft::create(kh.as_ref())?];
+        let mut drafts =
+            [Draft::create(evh.as_ref(), VERSION)?, Draft::create(kh.as_ref(), VERSION)?];
         drafts[0].write_header(&header, None)?;
         Ok(Encryptor {
             header,
             seed: Seed::random()?,
             drafts,
             open: Buffer::default(),
+            spare: Mutex::default(),
             is_broken: false,
         })
     }
@@ -65,19 +72,38 @@ impl Encryptor {
         self.is_broken = true;
         let (keys, blocks, first_row) =
             (Stream::new(&self.seed), self.header.segment_blocks(), self.header.rows);
-        let mut done = 0;
-        while done < rows {
-            let (index, at) = self.next_row();
-            if at == 0 {
-                self.open = self.header.draw_keys(&keys, index, blocks);
+        let ((first_index, at), segment_rows) = (self.next_row(), blocks * BLOCK_ROWS);
+        let (open, unfinished) = (Mutex::new(std::mem::take(&mut self.open)), Mutex::new(None));
+        let fill = |nth: usize| {
+            let (start, end) =
+                ((nth * segment_rows).max(at), ((nth + 1) * segment_rows).min(at + rows));
+            let mut lines = if start % segment_rows > 0 {
+                std::mem::take(&mut *lock(&open))
+            } else {
+                let spare = lock(&self.spare).pop().unwrap_or_default();
+                self.header.draw_keys(&keys, first_index + nth, blocks, spare)
+            };
+            self.header.add_rows(
+                &mut lines,
+                start % segment_rows,
+                columns,
+                start - at..end - at,
+                first_row,
+            )?;
+            if end % segment_rows > 0 {
+                *lock(&unfinished) = Some(lines);
+            } else {
+                self.drafts[0].write_segment(&self.header, first_index + nth, &lines)?;
+                lock(&self.spare).push(lines);
             }
-            let taken = (rows - done).min(blocks * BLOCK_ROWS - at);
-            self.header.add_rows(&mut self.open, at, columns, done..done + taken, first_row)?;
-            (done, self.header.rows) = (done + taken, self.header.rows + taken as u64);
-            if self.next_row().1 == 0 {
-                self.drafts[0].write_segment(&self.header, index, &self.open)?;
-            }
-        }
+            Ok(())
+        };
+        // All segments are tried, so that the error names the first bad row whatever the threads do.
+        let outcomes: Vec<Result<()>> =
+            (0..(at + rows).div_ceil(segment_rows)).into_par_iter().map(fill).collect();
+        outcomes.into_iter().collect::<Result<()>>()?;
+        self.open = lock(&unfinished).take().unwrap_or_default();
+        self.header.rows += rows as u64;
         self.is_broken = false;
         Ok(())
     }

@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use jos_kernels::{BLOCK_ROWS, Buffer, Line};
+use jos_kernels::{Ahead, BLOCK_ROWS, Buffer, Line};
 
-use super::file::ShareFile;
+use super::file::{ShareFile, Wanted};
+use super::layout::VERSION;
 use super::{Header, Identity};
 use crate::error::refuse;
 use crate::run::{Seed, Stream};
@@ -23,6 +24,8 @@ pub struct Half {
     pub(crate) body: Body,
     /// The file that it was opened from, for errors to name.
     pub(crate) path: Option<Arc<Path>>,
+    /// The format version in which it is saved.
+    pub(super) version: u32,
 }
 
 #[derive(Clone)]
@@ -42,7 +45,9 @@ impl Segment {
     pub fn load(&self) -> Result<Arc<Buffer>> {
         match self {
             Segment::Memory(lines) => Ok(lines.clone()),
-            Segment::File(file, index) => file.read(*index).map(Arc::new),
+            Segment::File(file, index) => {
+                file.read(*index, &Wanted::All, Buffer::default()).map(Arc::new)
+            }
         }
     }
 }
@@ -99,7 +104,7 @@ impl Half {
         };
         let mut header = self.header.clone();
         (header.first_row, header.rows) = (header.first_row + rows.start, rows.end - rows.start);
-        Ok(Half { header, body, path: self.path.clone() })
+        Ok(Half { header, body, path: self.path.clone(), version: self.version })
     }
 
     /// The results of one job on consecutive slices, as one table. Each holder joins its own parts.
@@ -136,7 +141,7 @@ impl Half {
     }
 
     pub(super) fn new(header: Header, body: Body) -> Half {
-        Half { header, body, path: None }
+        Half { header, body, path: None, version: VERSION }
     }
 
     pub(crate) fn describe(&self) -> String {
@@ -153,7 +158,12 @@ impl Half {
             Body::Segments(segments) => segments[index].load(),
             Body::Seed(seed) => Ok(self
                 .header
-                .draw_keys(&Stream::new(seed), index, self.header.blocks_in(index))
+                .draw_keys(
+                    &Stream::new(seed),
+                    index,
+                    self.header.blocks_in(index),
+                    Buffer::default(),
+                )
                 .into()),
         }
     }
@@ -181,18 +191,30 @@ impl fmt::Debug for Half {
 }
 
 impl Header {
-    /// The fresh keys of the first `blocks` of a segment.
-    pub(super) fn draw_keys(&self, keys: &Stream, segment: usize, blocks: usize) -> Buffer {
+    /// The fresh keys of the first `blocks` of a segment, in the memory of `buffer`.
+    pub(super) fn draw_keys(
+        &self,
+        keys: &Stream,
+        segment: usize,
+        blocks: usize,
+        mut buffer: Buffer,
+    ) -> Buffer {
         let first_block =
             self.first_row / BLOCK_ROWS as u64 + (segment * self.segment_blocks()) as u64;
-        let mut buffer = Buffer::zeroed(blocks * self.lines());
+        buffer.resize(blocks * self.lines());
         let mut rest: &mut [Line] = &mut buffer;
         for (column, stored) in self.columns.iter().enumerate() {
             for (piece, lines) in (0..).zip(stored.pieces()) {
                 let out = rest
                     .split_off_mut(..lines as usize * blocks)
                     .expect("the segment holds its pieces");
-                keys.fill_key(column, piece, first_block * u64::from(lines), out);
+                keys.fill_key(
+                    column,
+                    piece,
+                    first_block * u64::from(lines),
+                    out,
+                    &mut Ahead::default(),
+                );
             }
         }
         buffer

@@ -72,13 +72,16 @@ pub(crate) struct Header {
     pub columns: Vec<Stored>,
     /// Lines per block before each column, and at the end their total.
     starts: Vec<usize>,
+    segment_blocks: usize,
 }
 
 impl Header {
     pub fn new(role: Role, identity: Identity, rows: u64, columns: Vec<Stored>) -> Header {
         let mut starts = vec![0];
         columns.iter().for_each(|column| starts.push(starts[starts.len() - 1] + column.lines()));
-        Header { role, identity, first_row: 0, rows, columns, starts }
+        let fitting = SEGMENT_BYTES / 64 / starts[columns.len()].max(1);
+        let segment_blocks = 1 << fitting.clamp(1, MAX_SEGMENT_BLOCKS).ilog2();
+        Header { role, identity, first_row: 0, rows, columns, starts, segment_blocks }
     }
 
     pub fn starting_at(self, first_row: u64) -> Header {
@@ -115,7 +118,7 @@ impl Header {
 
     /// Blocks in every segment but the last: a power of two.
     pub fn segment_blocks(&self) -> usize {
-        1 << (SEGMENT_BYTES / 64 / self.lines().max(1)).clamp(1, MAX_SEGMENT_BLOCKS).ilog2()
+        self.segment_blocks
     }
 
     pub fn segments(&self) -> usize {

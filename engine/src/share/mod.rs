@@ -3,11 +3,14 @@
 mod codec;
 mod collect;
 mod decrypt;
+mod draft;
 mod encrypt;
 mod encryptor;
 mod file;
 mod half;
 mod header;
+mod layout;
+mod reader;
 #[cfg(test)]
 mod tests;
 
@@ -16,6 +19,12 @@ pub(crate) use collect::{Collector, Destination};
 pub use decrypt::decrypt;
 pub use encrypt::encrypt;
 pub use encryptor::Encryptor;
+pub(crate) use file::Wanted;
 pub use half::Half;
 pub(crate) use half::{Body, Segment};
 pub(crate) use header::{Encoding, Header, Identity, Stored};
+pub(crate) use reader::{Lease, Reader};
+
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().expect("no thread panicked")
+}

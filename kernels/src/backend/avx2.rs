@@ -12,23 +12,21 @@ pub(super) fn detected() -> bool {
 
 #[target_feature(enable = "avx2")]
 pub(super) fn run(kernel: impl Kernel) {
-    kernel.run::<Avx2>();
+    kernel.run::<Avx2<2>>();
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
-struct Avx2([__m256i; 2]);
+struct Avx2<const N: usize>([__m256i; N]);
 
-macro_rules! on_both_halves {
+macro_rules! on_each_register {
     ($intrinsic:ident, $a:expr, $b:expr) => {{
-        let (a, b) = ($a, $b);
-        // SAFETY: `Avx2` is only used under `run`, which needs the feature.
-        unsafe {
-            Avx2([
-                cast($intrinsic(cast(a[0]), cast(b[0]))),
-                cast($intrinsic(cast(a[1]), cast(b[1]))),
-            ])
+        let (mut a, b) = ($a, $b);
+        for i in 0..N {
+            // SAFETY: `Avx2` is only used under `run`, which needs the feature.
+            a[i] = unsafe { cast($intrinsic(cast(a[i]), cast(b[i]))) };
         }
+        Avx2(a)
     }};
 }
 
@@ -36,13 +34,14 @@ macro_rules! binary {
     ($($name:ident: $intrinsic:ident;)*) => {$(
         #[inline(always)]
         fn $name(self, other: Self) -> Self {
-            on_both_halves!($intrinsic, self.0, other.0)
+            on_each_register!($intrinsic, self.0, other.0)
         }
     )*};
 }
 
-impl Lanes for Avx2 {
-    const REGISTERS: usize = 8;
+impl<const N: usize> Lanes for Avx2<N> {
+    const REGISTERS: usize = 16 / N;
+    type Register = Avx2<1>;
 
     binary! {
         and: _mm256_and_si256;
@@ -62,29 +61,29 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn splat64(value: u64) -> Self {
-        // SAFETY: as in `on_both_halves`.
-        Avx2([unsafe { _mm256_set1_epi64x(value as i64) }; 2])
+        // SAFETY: as in `on_each_register`.
+        Avx2([unsafe { _mm256_set1_epi64x(value as i64) }; N])
     }
 
     #[inline(always)]
     fn splat32(value: u32) -> Self {
-        // SAFETY: as in `on_both_halves`.
-        Avx2([unsafe { _mm256_set1_epi32(value as i32) }; 2])
+        // SAFETY: as in `on_each_register`.
+        Avx2([unsafe { _mm256_set1_epi32(value as i32) }; N])
     }
 
     #[inline(always)]
     fn shl64(self, bits: u32) -> Self {
-        on_both_halves!(_mm256_sllv_epi64, self.0, Self::splat64(bits.into()).0)
+        on_each_register!(_mm256_sllv_epi64, self.0, Self::splat64(bits.into()).0)
     }
 
     #[inline(always)]
     fn shr64(self, bits: u32) -> Self {
-        on_both_halves!(_mm256_srlv_epi64, self.0, Self::splat64(bits.into()).0)
+        on_each_register!(_mm256_srlv_epi64, self.0, Self::splat64(bits.into()).0)
     }
 
     #[inline(always)]
     fn below64(self, other: Self) -> Self {
         let sign = Self::splat64(1 << 63);
-        on_both_halves!(_mm256_cmpgt_epi64, other.xor(sign).0, self.xor(sign).0)
+        on_each_register!(_mm256_cmpgt_epi64, other.xor(sign).0, self.xor(sign).0)
     }
 }

@@ -45,6 +45,7 @@ macro_rules! binary {
 
 impl Lanes for Avx512 {
     const REGISTERS: usize = 32;
+    type Register = Avx512;
 
     binary! {
         and: _mm512_and_si512;

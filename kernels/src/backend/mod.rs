@@ -14,6 +14,8 @@ mod portable;
 pub(crate) trait Lanes: bytemuck::Pod {
     /// How many such vectors the register file holds.
     const REGISTERS: usize;
+    /// A part of a line that is one register, for kernels that need many at once.
+    type Register: Lanes;
 
     fn splat64(value: u64) -> Self;
     fn splat32(value: u32) -> Self;

@@ -25,6 +25,7 @@ macro_rules! binary {
 
 impl Lanes for Portable {
     const REGISTERS: usize = 4;
+    type Register = Portable;
 
     binary! {
         and: u64x8, &;

@@ -20,6 +20,7 @@ mod refusals;
 mod reuse;
 mod row_counts;
 mod syntax;
+mod tallies;
 mod trigonometry;
 
 use jos_tests::prelude::*;

@@ -111,8 +111,8 @@ fn run(place: usize, then: Then, spoil: impl Fn(Vec<u8>) -> Vec<u8> + Send) -> R
         [helper_to_evh, evh_to_helper],
     ] = [(); 4].map(|()| socket_pair());
     let play = |role, sockets: [TcpStream; 2], work: Work| {
-        let channels = sockets.map(|socket| Channel::new(socket, None).unwrap());
-        let mesh = Mesh::new(role, channels, 2 * DEADLINE, cancel.clone());
+        let channels = sockets.map(|socket| Channel::new(socket).unwrap());
+        let mesh = Mesh::new(role, vec![channels], 2 * DEADLINE, cancel.clone());
         let mut party = Party::on(mesh, chosen_simd()?)?;
         party.run(&work).inspect(|_| party.mesh.hang_up())
     };

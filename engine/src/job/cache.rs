@@ -1,0 +1,58 @@
+//! Jobs that stay compiled, for a back end that sees the same few again and again.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::{Field, Job, Options, Result};
+
+const CACHED_JOBS: usize = 16;
+
+/// The latest jobs with their schemas, the most recently used first.
+#[derive(Default)]
+pub struct JobCache(Mutex<VecDeque<(Vec<Field>, Arc<Job>)>>);
+
+/// Unless `options` set a limit, aggregates are compiled for `rows` rounded up, so that batches of about
+/// one size share a job.
+fn for_rows(options: &Options, rows: u64) -> Options {
+    options.clone().max_rows(options.max_rows.unwrap_or(u64::MAX >> rows.max(1).leading_zeros()))
+}
+
+impl JobCache {
+    fn jobs(&self) -> MutexGuard<'_, VecDeque<(Vec<Field>, Arc<Job>)>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// What [`JobCache::compile`] gave for arguments that make the same job, if it is still kept.
+    pub fn find(
+        &self,
+        expressions: &[String],
+        schema: &[Field],
+        options: &Options,
+        rows: u64,
+    ) -> Option<Arc<Job>> {
+        let (mut jobs, options) = (self.jobs(), for_rows(options, rows));
+        let at = jobs.iter().position(|(fields, job)| {
+            let has_aggregates = job.on_fresh_inputs.folding.is_some();
+            let max_rows = if has_aggregates { options.max_rows } else { job.options.max_rows };
+            (&fields[..], &job.description[..]) == (schema, expressions)
+                && job.options == Options { max_rows, ..options }
+        })?;
+        jobs.make_contiguous()[..=at].rotate_right(1);
+        Some(jobs[0].1.clone())
+    }
+
+    /// Compiles a job whose aggregates run over `rows`, and keeps it.
+    pub fn compile(
+        &self,
+        expressions: &[String],
+        schema: &[Field],
+        options: &Options,
+        rows: u64,
+    ) -> Result<Arc<Job>> {
+        let job = Arc::new(Job::compile(expressions, schema, &for_rows(options, rows))?);
+        let mut jobs = self.jobs();
+        jobs.push_front((schema.to_vec(), job.clone()));
+        jobs.truncate(CACHED_JOBS);
+        Ok(job)
+    }
+}
