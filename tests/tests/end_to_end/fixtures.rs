@@ -1,17 +1,19 @@
-//! Files of format version 1 stay readable for good. Never make them anew to pass a test.
+//! Files of every format version stay readable for good. Never make them anew to pass a test.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use jos::{Cluster, Column, Half, Job, Key, Link, Local, Options, Role};
 
+const VERSIONS: [&str; 2] = ["v1", "v2"];
+
 fn path(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/v1").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name)
 }
 
-fn open(name: &str) -> [Half; 2] {
+fn open(version: &str, name: &str) -> [Half; 2] {
     [Role::Evh, Role::Kh].map(|role| {
-        let half = Half::open(path(&format!("{name}.{role}"))).unwrap();
+        let half = Half::open(path(&format!("{version}/{name}.{role}"))).unwrap();
         half.verify().unwrap();
         assert_eq!(half.role(), role);
         half
@@ -34,78 +36,89 @@ fn shown(columns: &[Column]) -> Vec<String> {
 
 #[test]
 fn a_fresh_table_of_every_type() {
-    let halves = open("fresh");
-    assert!(halves.iter().all(Half::is_fresh));
-    let expected = [
-        "flag bool: true|false||true",
-        "small u8: 0|255|7|100",
-        "größe i64: -9223372036854775808|9223372036854775807||-1",
-        "price dec(9,2): -0.05|1234567.89|3.00|",
-        "angle fix(8,8): -128|0.5|1.25|127.99609375",
-        "code bits(68): 123456789abcdef01||00000000000000000|fffffffffffffffff",
-        // The published BLAKE3 hash of "abc" starts with the bytes 64 37 b3 ac.
-        "word text: b58d3a27753bb6ff33514638acb33764|b58d3a27753bb6ff33514638acb33764||12c0552658d71cde1847f9eb6361793f",
-    ];
-    assert_eq!(shown(&decrypt(&halves)), expected);
+    for version in VERSIONS {
+        let halves = open(version, "fresh");
+        assert!(halves.iter().all(Half::is_fresh));
+        let expected = [
+            "flag bool: true|false||true",
+            "small u8: 0|255|7|100",
+            "größe i64: -9223372036854775808|9223372036854775807||-1",
+            "price dec(9,2): -0.05|1234567.89|3.00|",
+            "angle fix(8,8): -128|0.5|1.25|127.99609375",
+            "code bits(68): 123456789abcdef01||00000000000000000|fffffffffffffffff",
+            // The published BLAKE3 hash of "abc" starts with the bytes 64 37 b3 ac.
+            "word text: b58d3a27753bb6ff33514638acb33764|b58d3a27753bb6ff33514638acb33764||12c0552658d71cde1847f9eb6361793f",
+        ];
+        assert_eq!(shown(&decrypt(&halves)), expected);
+    }
 }
 
 #[test]
 fn a_fresh_table_of_two_segments() {
-    let flags: Vec<bool> = (0..66_000).map(|row| row % 3 == 0 || row % 7 == 0).collect();
-    assert_eq!(*decrypt(&open("long"))[0].values(), flags.into());
+    for version in VERSIONS {
+        let flags: Vec<bool> = (0..66_000).map(|row| row % 3 == 0 || row % 7 == 0).collect();
+        assert_eq!(*decrypt(&open(version, "long"))[0].values(), flags.into());
+    }
 }
 
 #[test]
 fn a_result_with_exact_and_approximate_columns() {
-    let halves = open("result");
-    assert!(!halves.iter().any(Half::is_fresh));
-    let columns = decrypt(&halves);
-    let expected = [
-        "cheap bool: true|false|true|",
-        "cost dec(12,2): 0.00|314814811.95|21.00|",
-        "low u4: 0|15|7|4",
-    ];
-    assert_eq!(shown(&columns[..3]), expected);
-    let (wave, bound) = (&columns[3], columns[3].field().max_error());
-    assert!(bound > 0.0 && bound <= 2f64.powi(-24));
-    for (row, angle) in [-128.0, 0.5, 1.25, 127.99609375].into_iter().enumerate() {
-        assert!((wave.to_f64(row).unwrap() - f64::sin(angle)).abs() <= bound);
+    for version in VERSIONS {
+        let halves = open(version, "result");
+        assert!(!halves.iter().any(Half::is_fresh));
+        let columns = decrypt(&halves);
+        let expected = [
+            "cheap bool: true|false|true|",
+            "cost dec(12,2): 0.00|314814811.95|21.00|",
+            "low u4: 0|15|7|4",
+        ];
+        assert_eq!(shown(&columns[..3]), expected);
+        let (wave, bound) = (&columns[3], columns[3].field().max_error());
+        assert!(bound > 0.0 && bound <= 2f64.powi(-24));
+        for (row, angle) in [-128.0, 0.5, 1.25, 127.99609375].into_iter().enumerate() {
+            assert!((wave.to_f64(row).unwrap() - f64::sin(angle)).abs() <= bound);
+        }
     }
 }
 
 #[test]
 fn old_files_are_inputs_of_new_jobs() {
-    let jobs = [
-        ("fresh", "word == 'abc' and small > 0", ["false", "true", "", "false"]),
-        ("result", "cost * low > 100", ["false", "true", "true", ""]),
-    ];
-    for (name, source, expected) in jobs {
-        let [evh, kh] = open(name);
-        let job = Job::compile(&[source], &evh.fields(), &Options::default()).unwrap();
-        let result = Local::new(Link::Memory).unwrap().run(&job, &evh, &kh).unwrap();
-        let column = &decrypt(&result.into())[0];
-        assert_eq!([0, 1, 2, 3].map(|row| column.cell(row).to_string()), expected);
+    for version in VERSIONS {
+        let jobs = [
+            ("fresh", "word == 'abc' and small > 0", ["false", "true", "", "false"]),
+            ("result", "cost * low > 100", ["false", "true", "true", ""]),
+        ];
+        for (name, source, expected) in jobs {
+            let [evh, kh] = open(version, name);
+            let job = Job::compile(&[source], &evh.fields(), &Options::default()).unwrap();
+            let result = Local::new(Link::Memory).unwrap().run(&job, &evh, &kh).unwrap();
+            let column = &decrypt(&result.into())[0];
+            assert_eq!([0, 1, 2, 3].map(|row| column.cell(row).to_string()), expected);
+        }
     }
 }
 
 #[test]
 fn saving_gives_the_same_bytes() {
-    let folder = tempfile::tempdir().unwrap();
-    for name in ["fresh.evh", "fresh.kh", "long.evh", "long.kh", "result.evh", "result.kh"] {
-        Half::open(path(name)).unwrap().save(folder.path().join(name)).unwrap();
-        assert!(
-            fs::read(folder.path().join(name)).unwrap() == fs::read(path(name)).unwrap(),
-            "{name}"
-        );
+    for version in VERSIONS {
+        let folder = tempfile::tempdir().unwrap();
+        for name in ["fresh.evh", "fresh.kh", "long.evh", "long.kh", "result.evh", "result.kh"] {
+            let file = path(&format!("{version}/{name}"));
+            Half::open(&file).unwrap().save(folder.path().join(name)).unwrap();
+            assert!(
+                fs::read(folder.path().join(name)).unwrap() == fs::read(&file).unwrap(),
+                "{name}"
+            );
+        }
     }
 }
 
 #[test]
 fn a_cluster_file_and_the_key_of_its_evh() {
     let (folder, text) =
-        (tempfile::tempdir().unwrap(), fs::read_to_string(path("cluster.toml")).unwrap());
-    Cluster::open(path("cluster.toml")).unwrap().save(folder.path().join("again")).unwrap();
+        (tempfile::tempdir().unwrap(), fs::read_to_string(path("v1/cluster.toml")).unwrap());
+    Cluster::open(path("v1/cluster.toml")).unwrap().save(folder.path().join("again")).unwrap();
     assert_eq!(fs::read_to_string(folder.path().join("again")).unwrap(), text);
-    let key = Key::open(path("public-test.key")).unwrap();
+    let key = Key::open(path("v1/public-test.key")).unwrap();
     assert!(text.contains(&Cluster::entry(Role::Evh, "evh.example.org:7300", &key).unwrap()));
 }
