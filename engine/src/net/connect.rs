@@ -56,7 +56,7 @@ fn dial(address: &str) -> io::Result<TcpStream> {
 enum Call {
     Due(Instant),
     Dialling(JoinHandle<io::Result<TcpStream>>),
-    Greeting(Handshake),
+    Greeting(Box<Handshake>),
 }
 
 struct Search<'a> {
@@ -127,7 +127,7 @@ pub(crate) fn connect(
             announced = missing;
         }
         let calling =
-            if let Call::Greeting(handshake) = &search.call { Some(handshake) } else { None };
+            if let Call::Greeting(handshake) = &search.call { Some(&**handshake) } else { None };
         let handshakes = search
             .callers
             .iter()
@@ -192,7 +192,7 @@ impl Search<'_> {
                 let socket = attempt.join().expect("dialling does not panic");
                 socket
                     .and_then(|socket| greet(self.role, socket, &self.tls, true))
-                    .map(Call::Greeting)
+                    .map(|handshake| Call::Greeting(handshake.into()))
             }
             Call::Greeting(mut handshake) => match greeting(&mut handshake, peer) {
                 Ok(None) => Ok(Call::Greeting(handshake)),

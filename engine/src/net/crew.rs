@@ -64,7 +64,7 @@ impl Mesh {
                     let began = thread_time();
                     shift.work(watch, None);
                     shift.stats.cpu[role as usize] += thread_time() - began;
-                    returning.send(shift)
+                    returning.send(shift).expect("the caller waits for every shift");
                 };
                 if let Err(error) = std::thread::Builder::new().spawn_scoped(scope, work) {
                     watch.note(Err(Error::run(format!(

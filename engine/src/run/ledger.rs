@@ -31,8 +31,10 @@ pub(crate) enum Blunder {
     OneSeedForBothPeers,
 }
 
+type Shared = Arc<Mutex<Ledger>>;
+
 thread_local! {
-    static OPEN: RefCell<Option<(Arc<Mutex<Ledger>>, Option<Blunder>)>> = const { RefCell::new(None) };
+    static OPEN: RefCell<Option<(Shared, Option<Blunder>)>> = const { RefCell::new(None) };
 }
 
 /// The ledger of the party that `work` runs on this thread, with the threads that it starts.
@@ -43,7 +45,7 @@ pub(crate) fn kept_during(blunder: Option<Blunder>, work: impl FnOnce()) -> Ledg
     std::mem::take(&mut ledger.lock().unwrap())
 }
 
-fn open() -> Option<Arc<Mutex<Ledger>>> {
+fn open() -> Option<Shared> {
     OPEN.with_borrow(|open| Some(open.as_ref()?.0.clone()))
 }
 
@@ -68,7 +70,7 @@ impl Blunder {
 /// Goes with a stream to whichever thread uses it.
 pub(crate) struct Witness {
     key: Secret,
-    ledger: Arc<Mutex<Ledger>>,
+    ledger: Shared,
 }
 
 impl Witness {
