@@ -130,6 +130,19 @@ impl Shared<'_> {
     fn lines(&self, wire: Wire) -> u32 {
         self.sizes.get(&wire).copied().unwrap_or(self.graph.kind(wire).bits())
     }
+
+    /// Only a wire of the same shape may take over a place. In a bank that holds more than a tile,
+    /// columns of another width would overwrite tiles that have yet to be read.
+    fn shape(&self, wire: Wire, bank: u32) -> Shape {
+        let column_lines = match self.graph.node(wire).def {
+            _ if bank == bank::TILE => 0,
+            Def::ToPlanes(_) => 1,
+            Def::AddLimbs { .. } => 32,
+            Def::SinCos { .. } => 64,
+            _ => self.graph.kind(wire).bits(),
+        };
+        (self.lines(wire), column_lines)
+    }
 }
 
 /// For each entry, the number of its phase: a run of entries in one step, on planes alone or not.
@@ -141,28 +154,22 @@ fn phase_numbers(graph: &Graph, entries: &[Entry]) -> Vec<usize> {
     runs.enumerate().flat_map(|(number, run)| std::iter::repeat_n(number, run.len())).collect()
 }
 
+/// The lines per block of a place, and of each column in it.
+type Shape = (u32, u32);
+
 /// The places of one bank.
 #[derive(Default)]
 struct Shelf {
     lines: u32,
-    /// The offsets that are free, by their size.
-    free: FxHashMap<u32, Vec<u32>>,
-    /// Places whose later tiles the current phase has yet to read, and their sizes.
-    draining: Vec<(u32, u32)>,
+    free: FxHashMap<Shape, Vec<u32>>,
 }
 
 impl Shelf {
-    fn take(&mut self, lines: u32) -> u32 {
-        self.free.get_mut(&lines).and_then(Vec::pop).unwrap_or_else(|| {
+    fn take(&mut self, shape @ (lines, _): Shape) -> u32 {
+        self.free.get_mut(&shape).and_then(Vec::pop).unwrap_or_else(|| {
             self.lines += lines;
             self.lines - lines
         })
-    }
-
-    fn release_drained(&mut self) {
-        for (offset, lines) in self.draining.drain(..) {
-            self.free.entry(lines).or_default().push(offset);
-        }
     }
 }
 
@@ -224,7 +231,6 @@ impl Emitter<'_> {
             }
             if at == 0 || phases[at] != phases[at - 1] {
                 shelves[bank::TILE as usize] = Shelf::default();
-                shelves.iter_mut().for_each(Shelf::release_drained);
                 self.program.steps[step].phases.push(Phase::default());
             }
             let wire = home(wire);
@@ -236,7 +242,7 @@ impl Emitter<'_> {
                     last if entries[last].step == step => bank::SLAB,
                     _ => bank::CARRY,
                 };
-                let offset = shelves[bank as usize].take(shared.lines(wire));
+                let offset = shelves[bank as usize].take(shared.shape(wire, bank));
                 self.places[wire.index()] = Some(Place { bank, offset });
             } else if *def == Def::Random {
                 // It came with an earlier one of its bundle.
@@ -252,13 +258,10 @@ impl Emitter<'_> {
                 let Place { bank, offset } = self.place(operand);
                 if last_use[operand.index()] == at && bank <= bank::CARRY {
                     last_use[operand.index()] = AFTER_ALL;
-                    shelves[bank as usize].draining.push((offset, shared.lines(operand)));
+                    let free = &mut shelves[bank as usize].free;
+                    free.entry(shared.shape(operand, bank)).or_default().push(offset);
                 }
             }
-            // In a bank that holds more than a tile, a column of another shape would overwrite later tiles.
-            let reusable_banks =
-                if shared.graph.kind(wire) == Kind::Plane { shelves.len() } else { 1 };
-            shelves[..reusable_banks].iter_mut().for_each(Shelf::release_drained);
         }
     }
 

@@ -79,8 +79,9 @@ impl Channel {
 
     /// From here on all is in `records`, of which the first bytes have `arrived` already.
     pub fn secure(&mut self, records: Records, arrived: &[u8]) {
-        (self.records, self.inbound, self.sealed) =
-            (Some(records.into()), arrived.into(), 0..arrived.len());
+        // What was read ahead is not authenticated yet, so it must not stay among the plain bytes.
+        self.inbound = [arrived, &self.inbound[std::mem::take(&mut self.plain)]].concat();
+        (self.records, self.sealed) = (Some(records.into()), 0..self.inbound.len());
     }
 
     /// Reads what has arrived into `buffer`, which is not empty. Zero means nothing yet; the end of the

@@ -14,6 +14,8 @@ mod pairs;
 mod privacy;
 mod simd;
 mod tally;
+#[cfg(test)]
+mod tiling;
 mod totals;
 
 pub(crate) use chunk::{Chunk, Cut, Hand, Overlap};

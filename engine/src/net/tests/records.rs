@@ -107,3 +107,24 @@ fn every_changed_byte_and_every_replayed_or_lost_record_is_found() {
         deliver(&flip).unwrap_err();
     }
 }
+
+#[test]
+fn bytes_that_follow_the_handshake_are_never_taken_as_plaintext() {
+    let ([evh, kh], [near, far]) = (configurations(), socket_pair().unwrap());
+    let mut intruder = near.try_clone().unwrap();
+    let mut client = Handshake::start(near, Some(evh.session(true).unwrap()), &[1]).unwrap();
+    let mut server = Handshake::start(far, Some(kh.session(false).unwrap()), &[1]).unwrap();
+    // The server must find the client's last flight and the intruder's bytes waiting together.
+    let until_readable =
+        |end: &Handshake| wait(end.channel.interest(true, false), Duration::from_secs(1));
+    while client.channel.records.is_none() {
+        until_readable(&server);
+        server.advance::<1>().unwrap();
+        until_readable(&client);
+        client.advance::<1>().unwrap();
+    }
+    intruder.write_all(&[&[23, 3, 3, 0x20, 0][..], &[7; 6000]].concat()).unwrap();
+    intruder.shutdown(std::net::Shutdown::Write).unwrap();
+    while server.advance::<1>().unwrap().is_none() {}
+    receive(&mut server.channel, 1).unwrap_err();
+}
