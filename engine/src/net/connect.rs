@@ -21,6 +21,8 @@ pub(super) const MAX_CALLERS: usize = 64;
 const TICK: Duration = Duration::from_millis(5);
 const REDIAL: Duration = Duration::from_millis(50);
 const REDIAL_AFTER_REFUSAL: Duration = Duration::from_millis(500);
+/// A party that has met another version stays this long, so that the third learns of it too.
+const STAY_AFTER_MISMATCH: Duration = Duration::from_secs(3);
 /// Callers that are turned away after this many get no notice of their own.
 const MAX_NOTICES: usize = 50;
 
@@ -66,9 +68,11 @@ struct Search<'a> {
     listener: TcpListener,
     call: Call,
     callers: VecDeque<Handshake>,
-    /// For each peer, its channel and protocol version once it is there, and why it is not yet.
-    found: [Option<(Channel, u32)>; 2],
+    /// For each peer, its channel once it is there, and why it is not yet.
+    found: [Option<Channel>; 2],
     obstacles: [Option<String>; 2],
+    /// When a peer first showed another protocol version, and what to say of it.
+    mismatch: Option<(Instant, Error)>,
     notify: &'a mut dyn FnMut(&str),
     notices: usize,
     started: Instant,
@@ -101,6 +105,7 @@ pub(crate) fn connect(
         callers: VecDeque::new(),
         found: [None, None],
         obstacles: [None, None],
+        mismatch: None,
         notify,
         notices: 0,
         started,
@@ -110,11 +115,18 @@ pub(crate) fn connect(
         search.drop_the_departed();
         search.call_next();
         search.answer_callers();
-        if let [Some(_), Some(_)] = search.found {
+        let are_found = search.found.iter().all(Option::is_some);
+        let is_late = started.elapsed() > timeout;
+        let has_stayed = |(since, _): &mut (Instant, Error)| {
+            are_found || is_late || since.elapsed() > STAY_AFTER_MISMATCH
+        };
+        if let Some((_, error)) = search.mismatch.take_if(has_stayed) {
+            return Err(error);
+        } else if are_found {
             break;
         }
         cancel.check()?;
-        if started.elapsed() > timeout {
+        if is_late {
             let seconds = timeout.as_secs_f64();
             return Err(Error::run(format!(
                 "{role} timed out after {seconds} s waiting for {}. Start all three parties with one cluster file, or raise the timeout",
@@ -139,19 +151,23 @@ pub(crate) fn connect(
         );
     }
     let found = search.found.map(|found| found.expect("both are there"));
-    if let Some((peer, (_, version))) =
-        role.peers().iter().zip(&found).find(|(_, found)| found.1 != PROTOCOL_VERSION)
-    {
-        return Err(Error::input(format!(
-            "{peer} speaks protocol version {version}, and {role} version {PROTOCOL_VERSION}: install the same jos on all three"
-        )));
-    }
-    let mut mesh = Mesh::new(role, vec![found.map(|found| found.0)], timeout, cancel.clone());
+    let mut mesh = Mesh::new(role, vec![found], timeout, cancel.clone());
     widen(&mut mesh, threads, &search.tls, &search.listener, search.notify)?;
     Ok(mesh)
 }
 
 impl Search<'_> {
+    fn meet(&mut self, side: usize, channel: Channel, version: u32) {
+        let (role, peer) = (self.role, self.role.peers()[side]);
+        if version != PROTOCOL_VERSION && self.mismatch.is_none() {
+            let error = Error::input(format!(
+                "{peer} speaks protocol version {version}, and {role} version {PROTOCOL_VERSION}: install the same jos on all three"
+            ));
+            self.mismatch = Some((Instant::now(), error));
+        }
+        self.found[side] = Some(channel);
+    }
+
     fn missing(&self, with_obstacles: bool) -> String {
         let describe = |side: usize| {
             let peer = self.role.peers()[side];
@@ -171,7 +187,7 @@ impl Search<'_> {
     /// A peer that left while the other was awaited may start again.
     fn drop_the_departed(&mut self) {
         for found in &mut self.found {
-            found.take_if(|(channel, _)| {
+            found.take_if(|channel| {
                 channel
                     .socket()
                     .peek(&mut [0])
@@ -197,7 +213,7 @@ impl Search<'_> {
             Call::Greeting(mut handshake) => match greeting(&mut handshake, peer) {
                 Ok(None) => Ok(Call::Greeting(handshake)),
                 Ok(Some(version)) => {
-                    self.found[0] = Some((handshake.channel, version));
+                    self.meet(0, handshake.channel, version);
                     Ok(Call::Due(now))
                 }
                 Err(error) => {
@@ -225,7 +241,7 @@ impl Search<'_> {
         for mut caller in std::mem::take(&mut self.callers) {
             match greeting(&mut caller, self.role.peers()[1]) {
                 Ok(None) => self.callers.push_back(caller),
-                Ok(Some(version)) => self.found[1] = Some((caller.channel, version)),
+                Ok(Some(version)) => self.meet(1, caller.channel, version),
                 Err(error) => {
                     let notice = format!("turned away {}: {}", caller.from, explain(&error));
                     self.notices += 1;

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags};
 
@@ -39,12 +39,13 @@ pub(super) fn widen(
         return Ok(());
     }
     let (address, cancel) = (mesh.dialled_address(), mesh.cancel.clone());
+    let patience = mesh.timeout.min(HANDSHAKE_TIME);
     let is_settled = AtomicBool::new(false);
     let (calls, answered) = std::thread::scope(|scope| {
         let answering = scope.spawn(|| answer(listener, tls, ticket, wanted, &is_settled));
         let call_all = || {
             let call = |lane: usize| {
-                dial(*address.as_ref().map_err(explain)?, tls, next_ticket, lane, &cancel)
+                dial(*address.as_ref().map_err(explain)?, tls, next_ticket, lane, patience, &cancel)
                     .map_err(|error| explain(&error))
             };
             Ok(std::thread::scope(|scope| {
@@ -93,14 +94,19 @@ fn dial(
     tls: &Tls,
     ticket: Ticket,
     lane: usize,
+    patience: Duration,
     cancel: &Cancel,
 ) -> io::Result<Channel> {
-    let socket = TcpStream::connect_timeout(&address, HANDSHAKE_TIME / 2)?;
+    let started = Instant::now();
+    let socket = TcpStream::connect_timeout(&address, patience / 2)?;
     let greeting = [&[lane as u8], &ticket[..]].concat();
     let mut handshake = Handshake::start(socket, Some(tls.session(true)?), &greeting)?;
     // The peer replies once it has counted the lane.
     while handshake.advance::<1>()?.is_none() {
         cancel.check().map_err(io::Error::other)?;
+        if started.elapsed() > patience {
+            return Err(io::ErrorKind::TimedOut.into());
+        }
         wait(handshake.channel.interest(true, false), 50 * TICK);
     }
     Ok(handshake.channel)

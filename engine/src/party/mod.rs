@@ -74,7 +74,7 @@ impl Party {
         self.stats
     }
 
-    /// The [`Job::warnings`] of the latest job.
+    /// The [`Job::warnings`](crate::Job::warnings) of the latest job.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
