@@ -16,6 +16,9 @@ use jos_kernels::Ahead;
 /// A tail of more blocks than this is faster as one whole parallel batch.
 const SINGLE_BLOCKS: usize = 8;
 
+/// More blocks than any back end of the cipher takes at once.
+const MAX_BATCH: usize = 128;
+
 /// An expanded key, which is wiped when dropped.
 pub struct Keystream(Aes128Enc);
 
@@ -59,91 +62,59 @@ impl BlockSizeUser for Counting<'_> {
 impl BlockCipherEncClosure for Counting<'_> {
     #[inline(always)]
     fn call<B: BlockCipherEncBackend<BlockSize = U16>>(self, cipher: &B) {
-        match B::ParBlocksSize::USIZE {
-            width if width % 4 == 0 && width > 32 => self.run::<B, 8>(cipher),
-            width if width % 2 == 0 && width > 16 => self.run::<B, 4>(cipher),
-            _ => self.run::<B, 2>(cipher),
-        }
-    }
-}
-
-impl Counting<'_> {
-    /// A vector of the cipher's back end has `HALVES` halves of blocks.
-    #[inline(always)]
-    fn run<B: BlockCipherEncBackend<BlockSize = U16>, const HALVES: usize>(self, cipher: &B) {
         let Counting { first: [low, high], blocks, ahead } = self;
         let (width, len) = (B::ParBlocksSize::USIZE, blocks.len());
-        let mut counter = Counter::<HALVES>::new([low, high]);
-        // A long tail is a further batch, which overlaps the one before and writes the same bytes there.
-        let tail = len % width;
-        let mut last = (tail > SINGLE_BLOCKS)
-            .then(|| Counter::<HALVES>::new([low + len.saturating_sub(width) as u64, high]));
-        for batch in ParBlocks::<B>::slice_as_chunks_mut(blocks).0 {
+        for (batch, low) in
+            ParBlocks::<B>::slice_as_chunks_mut(blocks).0.iter_mut().zip((low..).step_by(width))
+        {
             ahead.fetch(width.div_ceil(8));
-            cipher.encrypt_par_blocks((&counter.batch::<B>(), batch).into());
+            cipher.encrypt_par_blocks((&counters::<B>(low, high), batch).into());
         }
-        match (
-            &mut last,
-            ParBlocks::<B>::slice_as_chunks_mut(&mut blocks[len.saturating_sub(width)..]),
-        ) {
-            (Some(last), ([batch], _)) => {
-                cipher.encrypt_par_blocks((&last.batch::<B>(), batch).into())
+        let (tail, last) = (len % width, len.saturating_sub(width));
+        if tail <= SINGLE_BLOCKS {
+            for (block, low) in blocks[len - tail..].iter_mut().zip(low + (len - tail) as u64..) {
+                let counter = bytemuck::cast::<_, [u8; 16]>([low, high]).into();
+                cipher.encrypt_block((&counter, block).into());
             }
-            (Some(last), (_, all)) => {
-                let mut batch = last.batch::<B>();
-                cipher.encrypt_par_blocks_inplace(&mut batch);
-                all.copy_from_slice(&batch[..len]);
-            }
-            (None, _) => {
-                for (block, low) in blocks[len - tail..].iter_mut().zip(low + (len - tail) as u64..)
-                {
-                    let counter = bytemuck::cast::<_, [u8; 16]>([low, high]).into();
-                    cipher.encrypt_block((&counter, block).into());
-                }
-            }
+            return;
         }
+        // A long tail is a further batch, which overlaps the one before and writes the same bytes there.
+        let mut batch = counters::<B>(low + last as u64, high);
+        cipher.encrypt_par_blocks_inplace(&mut batch);
+        blocks[last..].copy_from_slice(&batch[..len - last]);
     }
 }
 
-/// The next counters, as one vector that stays in a register.
-struct Counter<const HALVES: usize> {
-    next: [u64; HALVES],
-    step: [u64; HALVES],
+/// For each half of each block in a batch, its distance from the first counter, and whether it is a lower half.
+#[repr(align(64))]
+struct Halves {
+    distances: [u64; 2 * MAX_BATCH],
+    are_low: [u64; 2 * MAX_BATCH],
 }
 
-impl<const HALVES: usize> Counter<HALVES> {
-    #[inline(always)]
-    fn new([low, high]: [u64; 2]) -> Self {
-        let (mut next, mut step) = ([high; HALVES], [0; HALVES]);
-        for block in 0..HALVES / 2 {
-            (next[2 * block], step[2 * block]) = (low + block as u64, HALVES as u64 / 2);
-        }
-        // If the compiler sees the zeros, it adds to each counter alone.
-        std::hint::black_box(Counter { next, step })
+static HALVES: Halves = {
+    let (mut halves, mut block) =
+        (Halves { distances: [0; 2 * MAX_BATCH], are_low: [0; 2 * MAX_BATCH] }, 0);
+    while block < MAX_BATCH {
+        (halves.distances[2 * block], halves.are_low[2 * block]) = (block as u64, u64::MAX);
+        block += 1;
     }
+    halves
+};
 
-    #[inline(always)]
-    fn batch<B: BlockCipherEncBackend<BlockSize = U16>>(&mut self) -> ParBlocks<B> {
-        let mut batch = ParBlocks::<B>::default();
-        let mut vectors = Array::slice_as_flattened_mut(&mut batch).chunks_exact_mut(8 * HALVES);
-        // Written out, since the compiler would vectorise a loop across its rounds, with shuffles.
-        macro_rules! twice {
-            ($($what:tt)*) => {{ $($what)*; $($what)* }};
-        }
-        twice!(twice!(twice!(twice!(self.write(vectors.next())))));
-        vectors.for_each(|vector| self.write(Some(vector)));
-        batch
+/// A batch of consecutive counters. Every half takes the same steps, on tables that the compiler cannot see,
+/// so it writes whole vectors. Narrower stores would stall the cipher's loads, and more than double its time.
+#[inline(always)]
+fn counters<B: BlockCipherEncBackend<BlockSize = U16>>(low: u64, high: u64) -> ParBlocks<B> {
+    const { assert!(B::ParBlocksSize::USIZE <= MAX_BATCH) };
+    let (Halves { distances, are_low }, mut batch) =
+        (std::hint::black_box(&HALVES), ParBlocks::<B>::default());
+    for (at, half) in
+        Array::slice_as_flattened_mut(&mut batch).as_chunks_mut::<8>().0.iter_mut().enumerate()
+    {
+        *half = ((low ^ high) & are_low[at] ^ high).wrapping_add(distances[at]).to_le_bytes();
     }
-
-    #[inline(always)]
-    fn write(&mut self, vector: Option<&mut [u8]>) {
-        if let Some(vector) = vector {
-            vector.copy_from_slice(bytemuck::cast_slice(&self.next));
-            for half in 0..HALVES {
-                self.next[half] = self.next[half].wrapping_add(self.step[half]);
-            }
-        }
-    }
+    batch
 }
 
 #[test]
