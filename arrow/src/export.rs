@@ -17,6 +17,7 @@ pub fn data_type(field: &Field) -> DataType {
     let digits_of = |bits: u32| (u128::MAX >> (128 - bits)).ilog10() + 1;
     match field.ty() {
         Type::Bool => DataType::Boolean,
+        Type::Float => DataType::Float64,
         Type::Signed(..=64) | Type::Unsigned(..=63) => DataType::Int64,
         Type::Unsigned(64) => DataType::UInt64,
         Type::Signed(bits) | Type::Unsigned(bits) => decimal(digits_of(bits), 0),

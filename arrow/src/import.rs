@@ -59,8 +59,12 @@ pub fn to_column<'a>(
 ) -> Result<Column<'a>, String> {
     let (name, ty) = (field.name(), field.ty());
     let misfit = |row: usize, cell: Cell| {
+        let advice = match cell.nearest_double() {
+            Some(number) if !number.is_finite() => "no type holds it, so make it null",
+            _ => "declare a type that holds it",
+        };
         format!(
-            "row {}, column `{name}`: {} does not fit {ty}: declare a type that holds it",
+            "row {}, column `{name}`: {} does not fit {ty}: {advice}",
             first_row + row as u64 + 1,
             cell.shown()
         )
@@ -76,6 +80,14 @@ pub fn to_column<'a>(
                     .ok_or_else(|| misfit(row, cell))
             })?;
             bytes.into()
+        }
+        (_, Type::Float, _) => {
+            let double = |(row, cell): (usize, Option<Cell>)| {
+                cell.map_or(Ok(0.0), |cell| {
+                    cell.nearest_double().filter(|x| x.is_finite()).ok_or_else(|| misfit(row, cell))
+                })
+            };
+            cells(array).enumerate().map(double).collect::<Result<Vec<f64>, _>>()?.into()
         }
         (.., Some((least, greatest))) => {
             let count = |(row, cell): (usize, Option<Cell>)| {

@@ -18,6 +18,13 @@ impl Cell<'_> {
         }
     }
 
+    pub fn nearest_double(self) -> Option<f64> {
+        match self {
+            Cell::Exact { count, scale } => format!("{count}e{}", -scale).parse().ok(),
+            _ => self.as_float(),
+        }
+    }
+
     /// The decimal with `scale` places that a float stands for: `0.1` is one tenth, as it was typed.
     pub fn float_as_decimal(self, scale: u32) -> Option<i128> {
         let (x, one) = (self.as_float()?, 10u128.checked_pow(scale)? as f64);

@@ -9,8 +9,11 @@ use crate::cells::{Cell, cells, reader};
 /// Floats with up to this many decimal places count as the decimals that they were typed as.
 const PLACES: [u32; 6] = [0, 2, 4, 6, 8, 10];
 const MAX_DIGITS: u32 = 18;
-/// Other floats become fixed point of this many bits, so that a product of two still fits.
+/// Other floats become binary fixed point if this many bits hold them, so that a product of two is exact.
 const FIXED_BITS: u32 = 64;
+const MAX_DECIMAL_DIGITS: u32 = 38;
+/// Significant digits that tell any two doubles apart.
+const DOUBLE_DIGITS: i32 = 17;
 
 pub struct Survey {
     name: String,
@@ -19,6 +22,8 @@ pub struct Survey {
     is_float: bool,
     nullable: bool,
     largest: f64,
+    /// In magnitude, of those that are not zero.
+    smallest: f64,
     /// The index in `PLACES` that holds all floats so far, and the most binary places that one has.
     places: usize,
     binary_places: i32,
@@ -63,6 +68,7 @@ impl Survey {
             is_float,
             nullable: false,
             largest: 0.0,
+            smallest: f64::MAX,
             places: 0,
             binary_places: 0,
             longest_bytes: 1,
@@ -88,7 +94,8 @@ impl Survey {
                 }
                 // An infinity is refused later, with its row.
                 (Some(cell), Some(x)) if x != 0.0 && x.is_finite() && self.ty.is_none() => {
-                    self.largest = self.largest.max(x.abs());
+                    (self.smallest, self.largest) =
+                        (self.smallest.min(x.abs()), self.largest.max(x.abs()));
                     let (exponent, zeros) = (
                         (x.abs().to_bits() >> 52) as i32,
                         (x.to_bits() | 1 << 52).trailing_zeros() as i32,
@@ -106,12 +113,12 @@ impl Survey {
         }
     }
 
-    /// The field, and a warning if floats did not become decimals.
+    /// The field, and a warning if floats became binary fixed point.
     pub fn finish(self) -> Result<(Field, Option<String>), String> {
         let name = &self.name;
         let (ty, warning) = match self.ty {
             Some(ty) => (ty, None),
-            None if self.is_float => self.of_floats()?,
+            None if self.is_float => self.of_floats(),
             None => (
                 format!("bits({})", 8 * self.longest_bytes)
                     .parse()
@@ -123,7 +130,7 @@ impl Survey {
     }
 
     /// Sizes are rounded up, since a type is public.
-    fn of_floats(&self) -> Result<(Type, Option<String>), String> {
+    fn of_floats(&self) -> (Type, Option<String>) {
         let name = &self.name;
         let decimal = PLACES.get(self.places).and_then(|&scale| {
             let fits = |&digits: &u32| {
@@ -132,26 +139,28 @@ impl Survey {
             Some(Type::Decimal { digits: [9, MAX_DIGITS].into_iter().find(fits)?, scale })
         });
         let integer = (8..=128).step_by(8).find(|&bits| self.largest < 2f64.powi(bits as i32 - 1));
-        match (decimal, integer) {
-            (Some(decimal), _) => Ok((decimal, None)),
-            (_, Some(integer)) => {
-                let fraction = FIXED_BITS.saturating_sub(integer);
+        let binary = integer.map(|integer| (integer, FIXED_BITS.saturating_sub(integer)));
+        match (decimal, binary.filter(|&(_, fraction)| self.binary_places <= fraction as i32)) {
+            (Some(decimal), _) => (decimal, None),
+            (_, Some((integer, fraction))) => {
                 let ty = Type::Fixed { integer, fraction };
-                let effect = match self.binary_places > fraction as i32 {
-                    true => format!("rounds it to multiples of 2^-{fraction}: closer values become equal, and smaller ones zero"),
-                    false => "holds its binary values: a cell typed as 0.1 then differs from the decimal 0.1".to_owned(),
-                };
-                Ok((
-                    ty,
-                    Some(format!(
-                        "column `{name}` is read as {ty}, which {effect}. Declare a type to choose"
-                    )),
-                ))
+                let warning = format!(
+                    "column `{name}` is read as {ty}, which holds its binary values: a cell typed as 0.1 then differs from the decimal 0.1. Declare a type to choose"
+                );
+                (ty, Some(warning))
             }
-            _ => Err(format!(
-                "column `{name}` holds {:e}, which needs more than 128 bits: scale it down",
-                self.largest
-            )),
+            _ => (self.of_all_digits().unwrap_or(Type::Float), None),
         }
+    }
+
+    /// The decimal that holds each float as it would be written, unless they lie too far apart.
+    fn of_all_digits(&self) -> Option<Type> {
+        let exponent = |x: f64| format!("{x:e}").split_once('e')?.1.parse::<i32>().ok();
+        // The decimal of a short float may lie just beyond a power of ten.
+        let whole = ((exponent(self.largest * 1.01)? + 1).max(1) as u32).next_multiple_of(3);
+        let scale =
+            ((DOUBLE_DIGITS - 1 - exponent(self.smallest)?).max(0) as u32).next_multiple_of(2);
+        (whole + scale <= MAX_DECIMAL_DIGITS)
+            .then_some(Type::Decimal { digits: whole + scale, scale })
     }
 }

@@ -9,6 +9,7 @@ use jos::{Favor, Field, Job, Link, Options, Type};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Error, Result, refuse};
+use crate::table::Request;
 
 /// What the names of the columns of `--against` start with.
 pub const OTHER: &str = "other.";
@@ -59,6 +60,10 @@ pub struct JobArguments {
     #[arg(long, value_name = "BITS")]
     precision: Option<u32>,
 
+    /// Refuse the job rather than round a sum or a product of exact numbers
+    #[arg(long)]
+    exact: bool,
+
     /// Which cost comparisons save first
     #[arg(long, value_enum, default_value_t = FavorName::Auto)]
     favor: FavorName,
@@ -69,8 +74,24 @@ impl JobArguments {
         Ok(Job::columns_used(&self.expressions)?)
     }
 
+    /// What the job needs of the input, and of the table to match against.
+    pub fn requests(&self, types: &TypeArguments) -> Result<[Request; 2]> {
+        let mut requests: [Request; 2] = Default::default();
+        let place = |name: &str| {
+            name.strip_prefix(OTHER).map_or((0, name.to_owned()), |name| (1, name.to_owned()))
+        };
+        for (table, name) in self.columns_used()?.iter().map(|name| place(name)) {
+            requests[table].columns.push(name);
+        }
+        for ((table, name), ty) in types.declared()?.iter().map(|(name, ty)| (place(name), *ty)) {
+            requests[table].types.push((name, ty));
+        }
+        Ok(requests)
+    }
+
     pub fn options(&self) -> Options {
         let options = Options::default()
+            .exact(self.exact)
             .favor([Favor::Auto, Favor::Rounds, Favor::Bits][self.favor as usize]);
         self.precision.into_iter().fold(options, Options::precision)
     }
@@ -87,7 +108,7 @@ impl JobArguments {
 
 #[derive(Args)]
 pub struct TypeArguments {
-    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), bits(N) or text
+    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N) or text
     #[arg(long = "type", value_name = "COL=TYPE", value_parser = declaration)]
     types: Vec<(String, Type)>,
 }

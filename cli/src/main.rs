@@ -6,6 +6,7 @@ mod arguments;
 mod bench;
 mod commands;
 mod error;
+mod evaluation;
 mod overlap;
 mod table;
 mod terminal;

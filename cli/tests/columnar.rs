@@ -187,7 +187,7 @@ fn bad_columns_and_damaged_files_are_refused() {
     eval(&["day + 1"]).refused(&["`day`", "Date32"]);
     eval(&["u", "--type", "u=u7"]).refused(&["row 1", "`u`", "255"]);
     eval(&["f", "--type", "f=i8"]).refused(&["row 1", "`f`", "0.1"]);
-    eval(&["long"]).refused(&["rounds it", "row 3", "inf"]);
+    eval(&["long"]).refused(&["row 3", "inf", "make it null"]);
     eval(&["lnog"]).refused(&["`long`"]);
 
     let whole = std::fs::read(scratch.path("t.parquet")).unwrap();

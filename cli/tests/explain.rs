@@ -41,5 +41,5 @@ fn precision_tightens_the_bound() {
 fn every_column_needs_a_type() {
     jos(&["explain", "a < b", "--type", "a=u8"]).refused(&["--type 'b=TYPE'"]);
     jos(&["explain", "hieght > 1", "--type", "height=u8"]).refused(&["`height`"]);
-    jos(&["explain", "a > 1", "--type", "a=float"]).refused(&["unknown type `float`"]);
+    jos(&["explain", "a > 1", "--type", "a=real"]).refused(&["unknown type `real`", "float"]);
 }

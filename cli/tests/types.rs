@@ -51,10 +51,10 @@ fn products_of_inferred_decimals_are_exact() {
 }
 
 #[test]
-fn lost_digits_come_with_a_warning() {
-    let results = eval(column(&["1e-60", "5"]), &["p = x > 0"]).saying(&["`x`", "rounded", "zero"]);
-    assert_eq!(results, "p\nfalse\ntrue\n");
-    eval(column(&["1e60", "5"]), &["x > 0"]).refused(&["row 1", "`1e60`", "38 digits"]);
+fn numbers_of_any_size_keep_their_digits() {
+    assert_eq!(eval(column(&["1e-60", "5"]), &["p = x > 0"]).quiet(), "p\ntrue\ntrue\n");
+    assert_eq!(eval(column(&["1e60", "5"]), &["p = x > 6"]).quiet(), "p\ntrue\nfalse\n");
+    eval(column(&["1e400", "5"]), &["x > 0"]).refused(&["row 1", "`1e400`"]);
 }
 
 #[test]

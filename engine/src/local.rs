@@ -1,6 +1,7 @@
 //! All three parties on this machine.
 
 use std::fmt;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use jos_kernels::Simd;
@@ -103,6 +104,20 @@ impl Local {
         self.perform([evh, kh].map(|half| Work::new(job).input(half)))
     }
 
+    /// As [`Local::run`], with the result streamed into two share files: the EVH's, and the KH's.
+    pub fn run_to_files(
+        &mut self,
+        job: &Job,
+        evh: &Half,
+        kh: &Half,
+        paths: [&Path; 2],
+    ) -> Result<(Half, Half)> {
+        self.perform(
+            [(evh, paths[0]), (kh, paths[1])]
+                .map(|(half, path)| Work::new(job).input(half).output(path)),
+        )
+    }
+
     /// As [`Local::run`], with the two halves of a second table to match against.
     pub fn run_against(
         &mut self,
@@ -136,26 +151,30 @@ impl Local {
             [works[0].holding(Role::Evh)?, works[1].holding(Role::Kh)?, Holding::default()];
         let [evh, kh, _] = &holdings;
         let agreement = job.agree(evh.inputs(random_bytes()?), None)?;
-        let seats = Role::ALL.into_iter().zip(&holdings).zip(&mut self.spare).map(
-            |((role, holding), spare)| {
-                let tables = match role {
-                    Role::Helper => kh
-                        .tables
-                        .iter()
-                        .map(|half| Table::of_helper(&half.header, half.seed()))
-                        .collect(),
-                    _ => agreement.tables_of(role, &holding.tables),
-                };
-                let destination = (role != Role::Helper).then(|| Destination::Memory(spare.take()));
-                Seat {
-                    role,
-                    simd: self.backends[role as usize],
-                    tables,
-                    parts: &holding.parts,
-                    destination,
-                }
-            },
-        );
+        let destination = |holder: usize| {
+            Destination::new(works[holder].output.as_deref(), self.spare[holder].take())
+        };
+        let [first, second] = [0, 1].map(destination);
+        let seats =
+            Role::ALL.into_iter().zip(&holdings).zip([Some(first?), Some(second?), None]).map(
+                |((role, holding), destination)| {
+                    let tables = match role {
+                        Role::Helper => kh
+                            .tables
+                            .iter()
+                            .map(|half| Table::of_helper(&half.header, half.seed()))
+                            .collect(),
+                        _ => agreement.tables_of(role, &holding.tables),
+                    };
+                    Seat {
+                        role,
+                        simd: self.backends[role as usize],
+                        tables,
+                        parts: &holding.parts,
+                        destination,
+                    }
+                },
+            );
         let stats = Stats { rows: evh.tables[0].rows(), ..Stats::default() };
         let mut link = InMemory {
             backends: self.backends,

@@ -17,10 +17,12 @@ pub struct RunningTotal<'a> {
 
 impl Local {
     /// Starts `job`, whose result must be one row of totals, on a table that comes in batches.
+    /// It must be one that [can be sharded](Job::can_be_sharded).
     pub fn running_total<'a>(&'a mut self, job: &'a Job) -> Result<RunningTotal<'a>> {
         if !job.is_total() {
             refuse!("this job has a result for each row: run it on each batch instead");
         }
+        job.check_shardable()?;
         Ok(RunningTotal { local: self, job, rows: 0, parts: Default::default() })
     }
 }

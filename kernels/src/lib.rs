@@ -23,6 +23,7 @@ mod ring;
 mod sincos;
 mod sum;
 mod transpose;
+mod weigh;
 
 pub use backend::Simd;
 pub use buffer::Buffer;

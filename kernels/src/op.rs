@@ -3,7 +3,7 @@
 use crate::backend::{Kernel, Lanes};
 use crate::gates::{Gates, Literal};
 use crate::ring::{Ring32, Ring64, Ring128};
-use crate::{Kind, Memory, Place, Simd, SinCos, limbs, resize, sum, transpose};
+use crate::{Kind, Memory, Place, Simd, SinCos, limbs, resize, sum, transpose, weigh};
 
 /// `coefficient * a * b`, or `coefficient * a`.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +34,8 @@ pub enum Op {
     ToPlanes { words: Place, count: u32, out: Place },
     /// Up to 32 planes to 32-bit words. A missing plane is zero.
     FromPlanes { planes: Box<[Option<Place>]>, out: Place },
+    /// For each 32-bit word, the sum of the `weights` whose bits are set in it, modulo `2^64`.
+    Weigh { weights: Box<[u64]>, words: Place, out: Place },
     /// 64-bit phases to a column of sines followed by a column of cosines.
     SinCos { series: Box<SinCos>, phase: Place, out: Place },
 }
@@ -88,6 +90,9 @@ impl Kernel for Reshape<'_, '_> {
                 transpose::to_planes::<V>(words, count, out, memory)
             }
             Op::FromPlanes { ref planes, out } => transpose::from_planes::<V>(planes, out, memory),
+            Op::Weigh { ref weights, words, out } => {
+                weigh::weigh::<V>(weights, memory.source(words, Kind::W32), memory.target(out, 64))
+            }
             Op::SinCos { ref series, phase, out } => {
                 let columns = [memory.target(out, 64), memory.target(out.after(64), 64)];
                 series.run::<V>(memory.source(phase, Kind::W64), columns);

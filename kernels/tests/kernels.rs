@@ -60,6 +60,28 @@ fn check(op: &Op, blocks: usize, inputs: [&[Line]; 2], expected: &[Line]) {
 }
 
 #[test]
+fn weights_of_the_set_bits() {
+    let (words, all) = (values(Kind::W32, 3, 1), values(Kind::W64, 1, 2));
+    for weights in (1..=32).map(|count| &all[..count]) {
+        let sum = |&word: &u128| {
+            (0..weights.len()).map(|bit| (word >> bit & 1) * weights[bit]).sum::<u128>()
+                & Kind::W64.ones()
+        };
+        let op = Op::Weigh {
+            weights: weights.iter().map(|&weight| weight as u64).collect(),
+            words: input(0),
+            out: OUT,
+        };
+        check(
+            &op,
+            3,
+            [&pack(Kind::W32, &words), &[]],
+            &pack(Kind::W64, &Vec::from_iter(words.iter().map(sum))),
+        );
+    }
+}
+
+#[test]
 fn sums_of_products() {
     for kind in WORDS {
         for blocks in [0, 1, 3, 4, 16, 21] {

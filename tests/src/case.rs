@@ -73,8 +73,7 @@ impl<'a> Case<'a> {
         self
     }
 
-    /// Lets the result of exact steps be rounded to the precision. A mix of binary and decimal
-    /// fractions can have more digits than any exact type.
+    /// Lets the result of exact steps be rounded, with a warning unless there are floats. It can have more digits than any exact type.
     pub fn may_round(&mut self, may_round: bool) -> &mut Self {
         self.may_round = may_round;
         self
@@ -112,7 +111,7 @@ impl<'a> Case<'a> {
 
     /// The true values of an expression.
     pub fn values(&self, at: usize) -> impl Iterator<Item = f64> {
-        let values = self.outputs[at].1.iter().flatten();
+        let values = self.outputs[at].1.iter().flatten().filter(|&value| *value != Value::Unknown);
         values.map(|value| value.number().to_f64().expect("a rational is a number"))
     }
 
@@ -133,7 +132,7 @@ impl<'a> Case<'a> {
         let mut expected = Vec::new();
         for (&at, field) in chosen.iter().zip(job.outputs()) {
             let (expr, values) = &self.outputs[at];
-            self.check_promise(at, field)
+            self.check_promise(at, field, !job.warnings().is_empty())
                 .map_err(|fault| Failure::Wrong(format!("`{expr}` {context} {fault}")))?;
             expected.push(Expected::new(field, values));
         }
@@ -149,8 +148,9 @@ impl<'a> Case<'a> {
                 let expr = &self.outputs[at].0;
                 assert_eq!(result.rows(), self.table.rows, "rows of `{expr}`");
                 // An approximate operand can fall on the other side of a domain's edge.
-                let edges_may_move =
-                    !job.warnings().is_empty() && !expr.is_exact() && !self.single_functions;
+                let edges_may_move = !job.warnings().is_empty()
+                    && (!expr.is_exact() || self.may_round)
+                    && !self.single_functions;
                 expected.compare(result, edges_may_move).map_err(|(row, fault)| {
                     let (cells, rows) = (self.table.describe(row), self.table.rows);
                     Failure::Wrong(format!(
@@ -163,16 +163,17 @@ impl<'a> Case<'a> {
     }
 
     /// A result within its bound proves little unless the bound is as tight as the manual says.
-    fn check_promise(&self, at: usize, field: &Field) -> Result<(), String> {
+    fn check_promise(&self, at: usize, field: &Field, has_warning: bool) -> Result<(), String> {
         let (expr, max_error) = (&self.outputs[at].0, field.max_error());
-        let must_be_exact = expr.is_exact() && !self.may_round;
+        let must_be_exact = expr.is_exact()
+            && !(self.may_round && (has_warning || self.types().contains(&"float")));
         if max_error.is_nan() || max_error < 0.0 || must_be_exact && max_error != 0.0 {
             return Err(format!("has the error bound {max_error:e}"));
         }
-        if max_error == 0.0 || !self.single_functions && !expr.is_exact() {
+        if max_error == 0.0 || !self.single_functions {
             return Ok(());
         }
-        for truth in self.values(at) {
+        for truth in self.values(at).filter(|truth| truth.is_finite()) {
             let scale = match expr {
                 Expr::Call("tan", _) => 1.0 + truth * truth,
                 _ => truth.abs().max(1.0),

@@ -8,6 +8,9 @@ use num_traits::{ToPrimitive, Zero};
 use crate::oracle::Value;
 use crate::types::{Type, ten_to};
 
+/// The oracle's real functions are not exact either.
+const ORACLE_ERROR: f64 = 1e-55;
+
 /// A fraction that is never reduced: a gcd for each cell would take most of the tests' time.
 struct Fraction(BigInt, BigInt);
 
@@ -15,54 +18,62 @@ struct Fraction(BigInt, BigInt);
 struct Allowed {
     truth: f64,
     error: f64,
-    low: Fraction,
-    high: Fraction,
-    /// The same limits in units of the column's type, and within that type.
-    counts: (BigInt, BigInt),
+    /// `None` if there is no bound.
+    limits: Option<[Fraction; 2]>,
+    /// It is, or within its error may be, beyond a double.
+    may_overflow: bool,
+}
+
+enum Cell {
+    Empty,
+    Within(Allowed),
+    Unknown,
 }
 
 /// What a column must hold in each distinct row.
 pub struct Expected {
     field: Field,
     ty: Type,
-    rows: Vec<Option<Allowed>>,
+    rows: Vec<Cell>,
 }
 
 /// A row, and what is wrong with it.
 pub type Mismatch = (usize, String);
 
 impl Allowed {
-    fn new(value: &Value, field: &Field, ty: Type) -> Allowed {
-        let number = value.number();
+    fn new(number: BigRational, field: &Field) -> Allowed {
         let truth = number.to_f64().expect("a rational is a number");
-        let error = field.error_at(truth).min(field.max_error());
-        // The oracle's real functions are not exact either, and no bound is looser than 2^200.
-        let slack = if error == 0.0 { 0.0 } else { error.clamp(1e-55, 2f64.powi(200)) };
-        let slack = BigRational::from_float(slack).expect("a bound is a number");
-        let middle = number.numer() * slack.denom();
-        let (reach, denominator) = (slack.numer() * number.denom(), number.denom() * slack.denom());
-        let low = Fraction(&middle - &reach, denominator.clone());
-        let high = Fraction(middle + reach, denominator);
-        let in_units = |x: &Fraction| BigRational::new_raw(&x.0 * ty.one(), x.1.clone());
-        let (least, greatest) = ty.range();
-        let counts = (
-            in_units(&low).ceil().to_integer().max(least),
-            in_units(&high).floor().to_integer().min(greatest),
-        );
-        Allowed { truth, error, low, high, counts }
+        let error = field.error_at(truth.clamp(f64::MIN, f64::MAX)).min(field.max_error());
+        let slack = if error == 0.0 { 0.0 } else { error.max(ORACLE_ERROR * truth.abs().min(1.0)) };
+        let limits = BigRational::from_float(slack).map(|slack| {
+            let middle = number.numer() * slack.denom();
+            let (reach, denominator) =
+                (slack.numer() * number.denom(), number.denom() * slack.denom());
+            [Fraction(&middle - &reach, denominator.clone()), Fraction(middle + reach, denominator)]
+        });
+        Allowed { truth, error, limits, may_overflow: (truth.abs() + error).is_infinite() }
     }
 
     fn holds(&self, Fraction(numerator, denominator): &Fraction) -> bool {
-        &self.low.0 * denominator <= numerator * &self.low.1
-            && numerator * &self.high.1 <= &self.high.0 * denominator
+        self.limits.as_ref().is_none_or(|[low, high]| {
+            &low.0 * denominator <= numerator * &low.1
+                && numerator * &high.1 <= &high.0 * denominator
+        })
     }
 }
 
 impl Expected {
     pub fn new(field: &Field, values: &[Option<Value>]) -> Expected {
-        let ty = Type::parse(&field.ty().to_string());
-        let rows = values.iter().map(|value| Some(Allowed::new(value.as_ref()?, field, ty)));
-        Expected { field: field.clone(), ty, rows: rows.collect() }
+        let cell = |value: &Option<Value>| match value {
+            None => Cell::Empty,
+            Some(Value::Unknown) => Cell::Unknown,
+            Some(value) => Cell::Within(Allowed::new(value.number(), field)),
+        };
+        Expected {
+            field: field.clone(),
+            ty: Type::parse(&field.ty().to_string()),
+            rows: values.iter().map(cell).collect(),
+        }
     }
 
     /// Compares every row. With `edges_may_move`, a row may be empty on one side only.
@@ -70,42 +81,87 @@ impl Expected {
         if column.field() != &self.field {
             return Err((0, format!("{:?} was promised as {:?}", column.field(), self.field)));
         }
+        let range = (self.ty != Type::Float).then(|| self.ty.range());
         for row in 0..column.rows() {
-            let (count, cell) = (count(column, self.ty, row), column.cell(row));
+            let (stored, cell) = (stored(column, self.ty, row), column.cell(row));
             let present = column.present().is_none_or(|present| present[row]);
             let fault = match (&self.rows[row % self.rows.len()], present) {
                 (_, false) if !self.field.is_nullable() => "is empty, but may not be".into(),
-                (_, false) if !count.is_zero() => format!("is empty, but holds {count} units"),
-                (None, false) => continue,
-                (None, true) | (Some(_), false) if edges_may_move => continue,
-                (None, true) => format!("is {cell}, but should be empty"),
-                (Some(allowed), false) => format!("is empty, but should be {}", allowed.truth),
-                (Some(Allowed { truth, error, counts: (low, high), .. }), true)
-                    if count < *low || count > *high =>
+                (_, false) if !stored.0.is_zero() => {
+                    format!("is empty, but holds {} units", stored.0)
+                }
+                _ if range
+                    .as_ref()
+                    .is_some_and(|(least, most)| !(least..=most).contains(&&stored.0)) =>
+                {
+                    format!("is {cell}, which is outside {}", self.field.ty())
+                }
+                (Cell::Empty, false)
+                | (Cell::Unknown, _)
+                | (Cell::Within(Allowed { may_overflow: true, .. }), false) => continue,
+                (Cell::Empty, true) | (_, false) if edges_may_move => continue,
+                (Cell::Empty, true) => format!("is {cell}, but should be empty"),
+                (Cell::Within(allowed), false) => {
+                    format!("is empty, but should be {:e}", allowed.truth)
+                }
+                (Cell::Within(allowed @ Allowed { truth, error, .. }), true)
+                    if !allowed.holds(&stored) =>
                 {
                     format!(
-                        "is {cell}, but should be {truth} within {error:e}: \
-                         {count} units of {} are not in {low}..={high}",
+                        "is {cell}, but should be {truth:e} within {error:e}, as {}",
                         self.field.ty()
                     )
                 }
-                (Some(allowed @ Allowed { truth, error, .. }), true)
+                (Cell::Within(allowed @ Allowed { truth, error, .. }), true)
                     if row < self.rows.len()
-                        && !allowed.holds(&read(&cell.to_string(), self.ty)) =>
+                        && !allowed.holds(&self.printed(&cell.to_string())) =>
                 {
-                    format!("prints as {cell}, but should be {truth} within {error:e}")
+                    format!("prints as {cell}, but should be {truth:e} within {error:e}")
                 }
-                (Some(_), true) => continue,
+                (Cell::Within(_), true) => continue,
             };
             return Err((row, fault));
         }
         Ok(())
     }
+
+    /// The value of a printed cell. That of an exact float is the double that it reads as.
+    fn printed(&self, cell: &str) -> Fraction {
+        let digits = |digits: &str, radix| {
+            BigInt::parse_bytes(digits.as_bytes(), radix)
+                .unwrap_or_else(|| panic!("`{cell}` as {:?}", self.ty))
+        };
+        match (self.ty, cell) {
+            (Type::Bool, "false") => Fraction(0.into(), 1.into()),
+            (Type::Bool, "true") => Fraction(1.into(), 1.into()),
+            (Type::Bool, _) => panic!("`{cell}` is no boolean"),
+            (Type::Bits(_), _) => Fraction(digits(cell, 16), 1.into()),
+            (Type::Float, _) if self.field.max_error() == 0.0 => {
+                of_double(cell.parse().expect("a double"))
+            }
+            _ => {
+                let (mantissa, exponent) = cell.split_once('e').unwrap_or((cell, "0"));
+                let decimals =
+                    mantissa.split_once('.').map_or(0, |(_, decimals)| decimals.len() as i32);
+                let places = decimals - exponent.parse::<i32>().expect("an exponent");
+                Fraction(
+                    digits(&mantissa.replace('.', ""), 10) * ten_to(places.min(0).unsigned_abs()),
+                    ten_to(places.max(0) as u32),
+                )
+            }
+        }
+    }
 }
 
-/// The stored value of a cell, in units.
-fn count(column: &Column, ty: Type, row: usize) -> BigInt {
-    match (column.values(), ty) {
+fn of_double(value: f64) -> Fraction {
+    let (numerator, denominator) = BigRational::from_float(value).expect("a finite cell").into();
+    Fraction(numerator, denominator)
+}
+
+/// The stored value of a cell, over the unit of its type.
+fn stored(column: &Column, ty: Type, row: usize) -> Fraction {
+    let count = match (column.values(), ty) {
+        (Values::F64(cells), Type::Float) => return of_double(cells[row]),
         (Values::Bool(cells), Type::Bool) => u8::from(cells[row]).into(),
         (Values::U8(bytes), Type::Bits(bits)) => {
             let size = bits.div_ceil(8) as usize;
@@ -116,23 +172,6 @@ fn count(column: &Column, ty: Type, row: usize) -> BigInt {
         (Values::I128(cells), _) => cells[row].into(),
         (Values::U128(cells), _) => cells[row].into(),
         _ => panic!("{column:?} holds the wrong kind of values"),
-    }
-}
-
-/// The value of a printed cell.
-fn read(cell: &str, ty: Type) -> Fraction {
-    let digits = |digits: &str, radix| {
-        BigInt::parse_bytes(digits.as_bytes(), radix)
-            .unwrap_or_else(|| panic!("`{cell}` as {ty:?}"))
     };
-    match (ty, cell) {
-        (Type::Bool, "false") => Fraction(0.into(), 1.into()),
-        (Type::Bool, "true") => Fraction(1.into(), 1.into()),
-        (Type::Bool, _) => panic!("`{cell}` is no boolean"),
-        (Type::Bits(_), _) => Fraction(digits(cell, 16), 1.into()),
-        _ => {
-            let decimals = cell.split_once('.').map_or(0, |(_, decimals)| decimals.len());
-            Fraction(digits(&cell.replace('.', ""), 10), ten_to(decimals as u32))
-        }
-    }
+    Fraction(count, ty.one())
 }

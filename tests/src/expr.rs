@@ -64,6 +64,8 @@ macro_rules! functions {
 functions! {
     abs(x) min(x, y) max(x, y) round(x, digits) popcount(x) hamming(x, y) msb(x)
     sin(x) cos(x) tan(x) radians(x) log(x) log2(x) log10(x) exp(x) sqrt(x)
+    floor(x) ceil(x) sign(x) clip(x, low, high) is_empty(x) coalesce(x, y) degrees(x)
+    asin(x) acos(x) atan(x) atan2(y, x) sinh(x) cosh(x) tanh(x) sigmoid(x) erf(x)
 }
 
 impl Expr {
@@ -122,12 +124,14 @@ impl Expr {
 
     /// Whether the result must be exact when the columns are.
     pub fn is_exact(&self) -> bool {
-        const APPROXIMATE: [&str; 9] =
-            ["sin", "cos", "tan", "radians", "log", "log2", "log10", "exp", "sqrt"];
+        const EXACT: [&str; 14] = [
+            "abs", "ceil", "clip", "coalesce", "floor", "hamming", "is_empty", "max", "min", "msb",
+            "popcount", "round", "sign", "where",
+        ];
         let approximate = match self {
             Expr::Pi | Expr::Infix(_, "/", _) => true,
-            Expr::Infix(_, "**", exponent) => exponent.to_string().starts_with('-'),
-            Expr::Call(function, _) => APPROXIMATE.contains(function),
+            Expr::Infix(_, "**", exponent) => exponent.to_string().parse::<u32>().is_err(),
+            Expr::Call(function, _) => !EXACT.contains(function),
             _ => false,
         };
         !approximate && self.operands().iter().all(|operand| operand.is_exact())

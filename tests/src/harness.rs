@@ -119,6 +119,12 @@ fn column(name: &str, series: &Series, rows: usize) -> Column<'static> {
             });
             Column::text(name, repeat(strings, rows))
         }
+        Type::Float => {
+            let double = |cell: &Option<Value>| {
+                cell.as_ref().map_or(f64::NAN, |value| value.number().to_f64().expect("a double"))
+            };
+            Column::new(field, repeat(cells.clone().map(double), rows))
+        }
         Type::Bool => Column::new(field, repeat(counts.map(|count| count == 1.into()), rows)),
         Type::Bits(bits) => {
             let bytes = |code: BigInt| {

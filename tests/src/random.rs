@@ -4,7 +4,7 @@ use num_bigint::{BigInt, Sign};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
-use crate::table::Series;
+use crate::table::{Series, floats};
 use crate::types::{Type, two_to};
 
 pub struct Random(Xoshiro256PlusPlus);
@@ -43,6 +43,14 @@ impl Random {
             (self.big_below(&top) + top) / self.pick(&[2, -2])
         });
         Series::of_counts(ty, counts.filter(|n| (&least..=&greatest).contains(&n)).take(rows))
+    }
+
+    /// Doubles of either sign with all their bits, whose exponents are up to `reach` from zero.
+    pub fn floats(&mut self, reach: usize, rows: usize) -> Series {
+        floats((0..rows).map(|_| {
+            let exponent = (1023 - reach + self.below(2 * reach + 1)) as u64;
+            f64::from_bits(self.0.next_u64() & !(0x7ff << 52) | exponent << 52)
+        }))
     }
 
     /// Empties about one cell in `period`.

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
+use num_traits::ToPrimitive;
 
 use crate::expr::Expr;
 use crate::oracle::{self, Value, literal, whole};
@@ -49,6 +50,27 @@ pub fn cells(ty: &str, spellings: &[&str]) -> Series {
         }
     };
     Series { ty: ty.into(), cells: spellings.iter().map(|cell| Some(value(cell))).collect() }
+}
+
+pub fn floats(cells: impl IntoIterator<Item = f64>) -> Series {
+    let value = |cell| Some(Value::Number(BigRational::from_float(cell).expect("a finite cell")));
+    Series { ty: "float".into(), cells: cells.into_iter().map(value).collect() }
+}
+
+/// Zero, one and the ends of a double, with their neighbours and of either sign.
+pub fn float_ends() -> Series {
+    let sizes = [
+        5e-324,
+        1e-323,
+        f64::MIN_POSITIVE.next_down(),
+        f64::MIN_POSITIVE,
+        1f64.next_down(),
+        1.0,
+        1f64.next_up(),
+        2.0,
+        f64::MAX,
+    ];
+    floats(sizes.into_iter().flat_map(|size| [size, -size]).chain([0.0]))
 }
 
 /// Every value of a small type.
@@ -148,6 +170,9 @@ impl Table {
             let cell = match &column.cells[row % column.cells.len()] {
                 None => "empty".into(),
                 Some(Value::Text(text)) => format!("'{text}'"),
+                Some(value) if column.ty == "float" => {
+                    format!("{:e}", value.number().to_f64().expect("a number"))
+                }
                 Some(value) => value.number().to_string(),
             };
             format!("{name}: {} = {cell}", column.ty)

@@ -12,6 +12,7 @@ pub enum Type {
     Fixed(u32, u32),
     Bits(u32),
     Text,
+    Float,
 }
 
 pub fn two_to(exponent: u32) -> BigInt {
@@ -30,6 +31,7 @@ impl Type {
         match (name.as_str(), numbers.as_slice()) {
             ("bool", []) => Type::Bool,
             ("text", []) => Type::Text,
+            ("float", []) => Type::Float,
             ("u", &[bits]) => Type::Unsigned(bits),
             ("i", &[bits]) => Type::Signed(bits),
             ("bits", &[bits]) => Type::Bits(bits),
@@ -56,7 +58,7 @@ impl Type {
             Type::Signed(bits) => (-two_to(bits - 1), two_to(bits - 1) - 1),
             Type::Fixed(integer, fraction) => Type::Signed(integer + fraction).range(),
             Type::Decimal(digits, _) => (1 - ten_to(digits), ten_to(digits) - 1),
-            Type::Text => panic!("text has no range"),
+            Type::Text | Type::Float => panic!("{self:?} has no range"),
         }
     }
 }

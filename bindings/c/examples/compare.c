@@ -41,6 +41,27 @@ static void *serve(void *argument) {
     return NULL;
 }
 
+/* Squares doubles of very different sizes. Fixed point could not hold them all. */
+static void square_doubles(void) {
+    const double x[ROWS] = {1.5e-90, -3.25, 0, 7e120};
+    const char *expression = "y = x * x";
+    jos_table *table = jos_table_new(), *results;
+    jos_half *halves[4];
+    jos_job *job;
+    double y[ROWS];
+    check(jos_table_add_doubles(table, "x", x, NULL, ROWS));
+    check(jos_encrypt(table, &halves[0], &halves[1]));
+    check(jos_job_new(&expression, 1, 0, &job));
+    check(jos_run_local(job, halves[0], halves[1], &halves[2], &halves[3]));
+    check(jos_decrypt(halves[2], halves[3], &results));
+    check(jos_table_get_doubles(results, 0, y, NULL));
+    for (int row = 0; row < ROWS; row++) require(fabs(y[row] - x[row] * x[row]) <= 1e-6 * x[row] * x[row], "x * x");
+    for (int i = 0; i < 4; i++) jos_half_free(halves[i]);
+    jos_job_free(job);
+    jos_table_free(table);
+    jos_table_free(results);
+}
+
 int main(int argc, char **argv) {
     const int64_t a[ROWS] = {1, 500, -7, 0}, b[ROWS] = {2, 500, -9, 3};
     const bool has_a[ROWS] = {true, true, true, false};
@@ -53,6 +74,7 @@ int main(int argc, char **argv) {
     require(jos_job_new(&mistake, 1, 0, &job) == JOS_ERROR_INPUT, "a syntax error is refused");
     require(jos_encrypt(table, NULL, NULL) == JOS_ERROR_INPUT, "a null pointer is refused");
     check(jos_job_new(expressions, 2, 0, &job));
+    check(jos_job_set_exact(job, true));
 
     jos_half *evh, *kh;
     check(jos_encrypt(table, &evh, &kh));
@@ -83,6 +105,7 @@ int main(int argc, char **argv) {
         check(jos_table_get_cell(results, 1, row, cell, sizeof cell));
         printf("less: %-5s  %s: %s\n", has_less[row] ? (less[row] ? "true" : "false") : "", name, cell);
     }
+    square_doubles();
     printf("back end: %s\n", jos_simd());
 
     for (int i = 0; i < 3; i++) jos_half_free(servers[i].result);

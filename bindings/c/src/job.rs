@@ -50,6 +50,16 @@ pub unsafe extern "C" fn jos_job_new(
     })
 }
 
+/// With `exact`, the job is refused rather than round a sum or a product of exact numbers.
+#[unsafe(no_mangle)]
+pub extern "C" fn jos_job_set_exact(job: Option<&mut Job>, exact: bool) -> Status {
+    guarded(|| {
+        let job = given(job, "job")?;
+        job.options = job.options.clone().exact(exact);
+        Ok(())
+    })
+}
+
 /// Frees a job. Null is allowed.
 #[unsafe(no_mangle)]
 pub extern "C" fn jos_job_free(job: Option<Box<Job>>) {

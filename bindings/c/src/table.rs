@@ -79,6 +79,24 @@ pub unsafe extern "C" fn jos_table_add_numbers(
     })
 }
 
+/// Copies in a column of type `float`. `present` is null, or says for each row if it has a value, which
+/// must then be finite.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_table_add_doubles(
+    table: Option<&mut Table>,
+    name: *const c_char,
+    values: *const f64,
+    present: *const bool,
+    rows: usize,
+) -> Status {
+    // SAFETY: the caller keeps the header's rules.
+    guarded(|| unsafe {
+        let (field, values) =
+            (Field::new(text(name, "name")?, Type::Float), array(values, rows, "values")?);
+        given(table, "table")?.add(Column::new(field, values.to_vec()), present)
+    })
+}
+
 /// Copies in a column of codes: for each row `(bits + 7) / 8` bytes, the most significant first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jos_table_add_codes(
@@ -204,7 +222,7 @@ pub unsafe extern "C" fn jos_table_get_numbers(
         };
         let cells = cells.ok_or_else(|| {
             bad_input(format!(
-                "column `{}` does not fit int64_t: use jos_table_get_cell",
+                "column `{}` does not fit int64_t: use jos_table_get_doubles or jos_table_get_cell",
                 column.field().name()
             ))
         })?;
@@ -223,7 +241,7 @@ pub unsafe extern "C" fn jos_table_get_doubles(
 ) -> Status {
     guarded(|| {
         let column = given(table, "table")?.column(column)?;
-        if column.field().ty().range().is_none() {
+        if matches!(column.field().ty(), Type::Bits(_) | Type::Text) {
             return Err(bad_input(format!(
                 "column `{}` holds no numbers: use jos_table_get_cell",
                 column.field().name()

@@ -13,12 +13,14 @@ from ._tables import Array, given_columns, result_column
 Expressions = str | Sequence[str]
 Path = str | PathLike[str]
 OTHER = "other."
+ERROR_TERMS = ("absolute_error", "relative_error", "quadratic_error")
 
 
-def job_of(expressions: Expressions, precision: int) -> tuple[list[str], int]:
+def job_of(expressions: Expressions, precision: int, rounding: bool) -> tuple[list[str], int, bool]:
     if not 8 <= precision <= 52:
         raise InputError(f"the precision is {precision} bits: it must be from 8 to 52")
-    return [expressions] if isinstance(expressions, str) else list(expressions), precision
+    texts = [expressions] if isinstance(expressions, str) else list(expressions)
+    return texts, precision, bool(rounding)
 
 
 def thread_count(threads: int | None) -> int:
@@ -69,6 +71,7 @@ def eval(
     against: Any = None,
     types: Mapping[str, str] | None = None,
     precision: int = 24,
+    rounding: bool = True,
     exact: bool = False,
     threads: int | None = None,
 ) -> dict[str, Array]:
@@ -76,8 +79,9 @@ def eval(
 
     The protocol is the real one, but this process sees everything: for secrecy, use `Party`. The
     columns of `against` are `other.NAME`, and aggregates run over its rows for each row of `table`.
+    Without `rounding`, a job is refused rather than round a sum or a product of exact numbers.
     """
-    job, halves = job_of(expressions, precision), []
+    job, halves = job_of(expressions, precision, rounding), []
     used, types = _native.columns_used(job[0]), types or {}
     for prefix, source in [("", table)] if against is None else [("", table), (OTHER, against)]:
         own = {
@@ -91,20 +95,22 @@ def eval(
         warn(messages)
         halves.append((evh, kh))
     other = None if against is None else halves[1]
-    evh, kh, messages = _native.run(*job, halves[0], other, thread_count(threads))
+    evh, kh, messages = _native.run(job, halves[0], other, thread_count(threads))
     warn(messages)
     return decrypt(evh, kh, exact=exact, threads=threads)
 
 
 def explain(
-    expressions: Expressions, types: Mapping[str, str], *, precision: int = 24
+    expressions: Expressions, types: Mapping[str, str], *, precision: int = 24, rounding: bool = True
 ) -> dict[str, Any]:
     """A job's `rounds`, its `wire_bits` a row, and its `outputs` with their error bounds."""
-    texts, precision = job_of(expressions, precision)
-    rounds, wire_bits, outputs, messages = _native.explain(texts, list(types.items()), precision)
+    job = job_of(expressions, precision, rounding)
+    rounds, wire_bits, outputs, messages = _native.explain(job, list(types.items()))
     warn(messages)
-    keys = ("name", "type", "nullable", "max_error")
-    described = [dict(zip(keys, output, strict=True)) for output in outputs]
+    described = []
+    for name, ty, nullable, max_error, *terms in outputs:
+        facts = {"name": name, "type": ty, "nullable": nullable, "max_error": max_error}
+        described.append(facts | dict(zip(ERROR_TERMS, terms, strict=True)) if max_error else facts)
     return {"rounds": rounds, "wire_bits": wire_bits, "outputs": described}
 
 
@@ -138,13 +144,14 @@ class Party:
         against: Half | None = None,
         output: Path | None = None,
         precision: int = 24,
+        rounding: bool = True,
     ) -> Half | None:
         """Run one job with the peers, who must give the same expressions.
 
         Returns this party's half of the result, which is streamed into the file `output` if one is
         given. The helper has no inputs, and gets None.
         """
-        job = job_of(expressions, precision)
+        job = job_of(expressions, precision, rounding)
         half, messages = self._party.run(job, (list(inputs), against), output, None, None)
         warn(messages)
         return half

@@ -2,6 +2,7 @@ from os import PathLike
 from typing import Any, final
 
 _Path = str | PathLike[str]
+_Job = tuple[list[str], int, bool]
 __version__: str
 
 @final
@@ -32,7 +33,7 @@ class Party:
     ) -> Party: ...
     def run(
         self,
-        job: tuple[list[str], int],
+        job: _Job,
         tables: tuple[list[Half], Half | None],
         output: _Path | None,
         shard: tuple[int, int] | None,
@@ -42,17 +43,17 @@ class Party:
     def close(self) -> None: ...
 
 def arrow_columns(table: object) -> list[tuple[str, ArrowColumn]]: ...
+def can_be_sharded(job: _Job, tables: tuple[list[Half], Half | None]) -> bool: ...
 def columns_used(expressions: list[str]) -> list[str]: ...
 def decrypt(evh: Half, kh: Half, exact: bool, threads: int) -> list[tuple[str, str, Any, Any]]: ...
 def encrypt(
     given: list[tuple[str, Any, str | None, Any]], threads: int
 ) -> tuple[Half, Half, list[str]]: ...
 def explain(
-    expressions: list[str], types: list[tuple[str, str]], precision: int
-) -> tuple[int, float, list[tuple[str, str, bool, float]], list[str]]: ...
+    job: _Job, types: list[tuple[str, str]]
+) -> tuple[int, float, list[tuple[str, str, bool, float, float, float, float]], list[str]]: ...
 def run(
-    expressions: list[str],
-    precision: int,
+    job: _Job,
     table: tuple[Half, Half],
     other: tuple[Half, Half] | None,
     threads: int,

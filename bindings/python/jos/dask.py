@@ -40,7 +40,7 @@ _MAX_WAITING = 1024
 class _Job:
     role: str
     files: tuple[str, str]
-    job: tuple[list[str], int]
+    job: tuple[list[str], int, bool]
     inputs: list[str]
     against: str | None
     timeout: float
@@ -162,6 +162,7 @@ def run(
     against: Path | None = None,
     output: Path | None = None,
     precision: int = 24,
+    rounding: bool = True,
     shard_rows: int = 64 * _ROW_STEP,
     ports: Sequence[int] = (0,),
     threads: int | None = 1,
@@ -171,7 +172,7 @@ def run(
 
     All three parties call this with the same job, each with its own Dask cluster. A worker listens
     on its own address, on one of `ports` or by default on any. Parts wait in a folder beside
-    `output`.
+    `output`. A job that needs totals before it reads the rows again has no shards, and runs here.
     """
     if shard_rows <= 0 or shard_rows % _ROW_STEP:
         raise InputError(f"shard_rows is {shard_rows}: it must be a multiple of {_ROW_STEP}")
@@ -180,7 +181,7 @@ def run(
     job = _Job(
         role,
         (os.path.abspath(cluster), os.path.abspath(key)),
-        job_of(expressions, precision),
+        job_of(expressions, precision, rounding),
         [os.path.abspath(path) for path in inputs],
         None if against is None else os.path.abspath(against),
         timeout,
@@ -190,10 +191,14 @@ def run(
     tables = job.tables()
     parent = None if output is None else os.path.dirname(os.path.abspath(output))
     with job.connect() as control, tempfile.TemporaryDirectory(dir=parent) as folder:
+        has_shards = role != "evh" or _native.can_be_sharded(job.job, tables)
+        facts = [tables[0][0].rows if tables[0] else 0, shard_rows, has_shards]
+        rows, shard_rows, has_shards = json.loads(control.announce(json.dumps(facts))[0])
+        if not has_shards:
+            warn(control.run(job.job, tables, output, None, None)[1])
+            return
         # A shard of no rows finds every mismatch before a task starts.
         warn(control.run(job.job, tables, None, (0, 0), None)[1])
-        sizes = [tables[0][0].rows if tables[0] else 0, shard_rows]
-        rows, shard_rows = json.loads(control.announce(json.dumps(sizes))[0])
         starts = range(0, max(rows, 1), shard_rows)
         shards = [(start, min(start + shard_rows, rows)) for start in starts]
         with contextlib.closing(_Tasks(client, job, folder)) as tasks:

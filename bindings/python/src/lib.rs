@@ -13,18 +13,37 @@ use pyo3::prelude::*;
 use half::Half;
 use running::{Runner, compiled_jobs, to_python};
 
-/// Name, type, whether it may be empty, and the bound on its error.
-type Facts = (String, String, bool, f64);
+/// Name, type, whether it may be empty, the bound on its error, and that bound's three terms.
+type Facts = (String, String, bool, f64, f64, f64, f64);
+
+/// Expressions, their precision, and whether exact numbers may be rounded.
+#[derive(FromPyObject)]
+struct Source(Vec<String>, u32, bool);
+
+impl Source {
+    fn options(&self) -> Options {
+        Options::default().precision(self.1).exact(!self.2)
+    }
+}
+
+fn schema<'a>(tables: impl IntoIterator<Item = &'a Half>, other: Option<&Half>) -> Vec<Field> {
+    let others = other.into_iter().flat_map(|other| other.0.fields()).map(Field::of_other);
+    tables.into_iter().flat_map(|table| table.0.fields()).chain(others).collect()
+}
 
 fn facts(fields: &[Field]) -> Vec<Facts> {
     fields
         .iter()
         .map(|field| {
+            let [absolute, relative, quadratic] = field.error_terms();
             (
                 field.name().to_owned(),
                 field.ty().to_string(),
                 field.is_nullable(),
                 field.max_error(),
+                absolute,
+                relative,
+                quadratic,
             )
         })
         .collect()
@@ -44,27 +63,35 @@ fn simd() -> PyResult<&'static str> {
 #[pyfunction]
 fn explain(
     py: Python,
-    expressions: Vec<String>,
+    job: Source,
     types: Vec<(String, String)>,
-    precision: u32,
 ) -> PyResult<(u32, f64, Vec<Facts>, Vec<String>)> {
     let job = py.detach(|| {
         let schema = types
             .into_iter()
             .map(|(name, ty)| Ok(Field::new(name, ty.parse()?)))
             .collect::<jos::Result<Vec<Field>>>()?;
-        Job::compile(&expressions, &schema, &Options::default().precision(precision))
+        Job::compile(&job.0, &schema, &job.options())
     });
     let job = job.map_err(to_python)?;
     Ok((job.cost().rounds, job.cost().wire_bits, facts(job.outputs()), job.warnings().to_vec()))
+}
+
+/// A job that does not compile counts as one that can, so that its run reports that to all three parties.
+#[pyfunction]
+fn can_be_sharded(py: Python, job: Source, tables: (Vec<Half>, Option<Half>)) -> bool {
+    let options = job.options().max_rows(tables.0.first().map_or(0, |table| table.0.rows()));
+    py.detach(|| {
+        Job::compile(&job.0, &schema(&tables.0, tables.1.as_ref()), &options)
+            .map_or(true, |job| job.can_be_sharded())
+    })
 }
 
 /// Runs all three parties here, and returns the halves of the result and the job's warnings.
 #[pyfunction]
 fn run(
     py: Python,
-    expressions: Vec<String>,
-    precision: u32,
+    job: Source,
     table: [Half; 2],
     other: Option<[Half; 2]>,
     threads: usize,
@@ -73,16 +100,12 @@ fn run(
     let run = |cancel| {
         let ([Half(evh), Half(kh)], mut local) =
             (&table, Local::new(Link::Memory)?.cancel(&cancel));
-        let schema = [
-            evh.fields(),
-            other.iter().flat_map(|other| other[0].0.fields()).map(Field::of_other).collect(),
-        ]
-        .concat();
+        let schema = schema(&table[..1], other.as_ref().map(|other| &other[0]));
         let rows = other.as_ref().map_or(evh, |other| &other[0].0).rows();
-        let options = Options::default().precision(precision).max_rows(rows);
-        let job = match jobs.find(&expressions, &schema, &options, rows) {
+        let (expressions, options) = (&job.0, job.options().max_rows(rows));
+        let job = match jobs.find(expressions, &schema, &options, rows) {
             Some(job) => job,
-            None => jobs.compile(&expressions, &schema, &options, rows)?,
+            None => jobs.compile(expressions, &schema, &options, rows)?,
         };
         let (evh, kh) = match &other {
             Some([Half(other_evh), Half(other_kh)]) => {
@@ -105,6 +128,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(columns::encrypt, module)?)?;
     module.add_function(wrap_pyfunction!(results::decrypt, module)?)?;
     module.add_function(wrap_pyfunction!(columns_used, module)?)?;
+    module.add_function(wrap_pyfunction!(can_be_sharded, module)?)?;
     module.add_function(wrap_pyfunction!(explain, module)?)?;
     module.add_function(wrap_pyfunction!(run, module)?)?;
     module.add_function(wrap_pyfunction!(simd, module)?)

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use jos::{Cluster, Key, Options, Work};
+use jos::{Cluster, Key, Work};
 use pyo3::prelude::*;
 
+use crate::Source;
 use crate::half::Half;
 use crate::running::{Runner, input_error, run_error, to_python};
 
@@ -63,7 +64,7 @@ impl Party {
     fn run(
         &self,
         py: Python,
-        job: (Vec<String>, u32),
+        job: Source,
         tables: (Vec<Half>, Option<Half>),
         output: Option<PathBuf>,
         shard: Option<(u64, u64)>,
@@ -74,7 +75,7 @@ impl Party {
                 .0
                 .iter()
                 .map(|half| &half.0)
-                .fold(Work::compile(&job.0, &Options::default().precision(job.1)), Work::input);
+                .fold(Work::compile(&job.0, &job.options()), Work::input);
             work = tables.1.iter().map(|half| &half.0).fold(work, Work::against);
             work = output.into_iter().fold(work, Work::output);
             work = shard.into_iter().fold(work, |work, (start, end)| work.shard(start..end));

@@ -19,7 +19,7 @@ enum Cells {
 fn cells(column: Column<'static>, exact: bool) -> Cells {
     let (rows, is_whole) = (
         0..column.rows(),
-        !matches!(column.field().ty(), Type::Decimal { .. } | Type::Fixed { .. }),
+        !matches!(column.field().ty(), Type::Decimal { .. } | Type::Fixed { .. } | Type::Float),
     );
     let narrowed = match column.values() {
         _ if !is_whole && !exact => {

@@ -53,6 +53,11 @@ def on_dask(clients, cluster, each_role):
     return run
 
 
+def test_a_job_that_needs_its_totals_first_runs_on_the_drivers(on_dask):
+    a, _, table = columns(2 * SHARD + 5)
+    assert list(on_dask("n = count(a > mean(a))", table)["n"]) == [np.sum(a > a.mean())]
+
+
 def columns(rows):
     a, b = np.random.default_rng(rows).integers(-(10**6), 10**6, (2, rows), dtype="i4")
     return a, b, {"a": a, "b": b}

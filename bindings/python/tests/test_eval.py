@@ -164,3 +164,18 @@ def test_a_forked_child_does_not_wait_for_its_parents_threads():
     child.start()
     child.join(60)
     assert child.exitcode == 0
+
+
+def test_floats_of_any_size_and_their_bound():
+    x = np.array([1.5e-90, -3.25, 0.0, 7e120])
+    assert np.allclose(jos.eval("y = x * x", {"x": x})["y"], x * x, rtol=1e-6, atol=0)
+    [output] = jos.explain("y = x * x", {"x": "float"})["outputs"]
+    assert 0 < output["relative_error"] < 1e-6
+
+
+def test_rounding_can_be_forbidden():
+    table, types = {"x": np.array([0.123456789012345])}, {"x": "dec(18,15)"}
+    with pytest.warns(UserWarning, match="round"):
+        assert np.allclose(jos.eval("y = x * x * x", table, types=types)["y"], table["x"] ** 3)
+    with pytest.raises(jos.InputError, match="round"):
+        jos.eval("y = x * x * x", table, types=types, rounding=False)

@@ -9,7 +9,7 @@ use jos::Half;
 use crate::arguments::ThreadArguments;
 use crate::error::{Error, Result, refuse};
 use crate::overlap::overlapped;
-use crate::table::{self, Batch, Writer};
+use crate::table::{self, Batch, Strings, Writer};
 use crate::terminal;
 
 /// Join the two halves of a table or a result
@@ -51,21 +51,29 @@ impl Decrypt {
             evh.verify().and_then(|()| kh.verify())?;
         }
 
-        let (fields, rows) = (evh.fields(), evh.rows());
         let mut writer = Writer::create(self.output.as_deref(), &[&self.evh, &self.kh])?;
-        writer.header(&[], &fields)?;
-        let progress =
-            terminal::progress("decrypting", if writer.is_terminal() { 0 } else { rows });
-        let step = (table::batch_rows(&fields) as u64).next_multiple_of(evh.row_step());
-        let mut ranges =
-            (0..rows).step_by(step as usize).map(|start| start..rows.min(start + step));
-        let decrypt = |rows: Range<u64>| jos::decrypt(&evh.slice(rows.clone())?, &kh.slice(rows)?);
-        let read = || Ok(ranges.next().map(decrypt).transpose()?);
-        overlapped(read, |columns| {
-            let rows = columns[0].rows();
-            progress.inc(rows as u64);
-            writer.write(Batch { rows, columns, kept: Vec::new() })
-        })?;
+        writer.header(&[], &evh.fields())?;
+        write_rows(&evh, &kh, &mut writer, |_| Ok(Vec::new()))?;
         writer.finish()
     }
+}
+
+/// Decrypts batch by batch. `kept` gives the cells that stand before so many further rows.
+pub fn write_rows(
+    evh: &Half,
+    kh: &Half,
+    writer: &mut Writer,
+    mut kept: impl FnMut(usize) -> Result<Vec<Strings>> + Send,
+) -> Result<()> {
+    let (rows, step) =
+        (evh.rows(), (table::batch_rows(&evh.fields()) as u64).next_multiple_of(evh.row_step()));
+    let progress = terminal::progress("decrypting", if writer.is_terminal() { 0 } else { rows });
+    let mut ranges = (0..rows).step_by(step as usize).map(|start| start..rows.min(start + step));
+    let decrypt = |rows: Range<u64>| jos::decrypt(&evh.slice(rows.clone())?, &kh.slice(rows)?);
+    let read = || Ok(ranges.next().map(decrypt).transpose()?);
+    overlapped(read, |columns| {
+        let rows = columns[0].rows();
+        progress.inc(rows as u64);
+        writer.write(Batch { rows, columns, kept: kept(rows)? })
+    })
 }

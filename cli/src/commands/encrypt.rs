@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use jos::{Column, Encryptor};
+use jos::{Column, Encryptor, Field, Type};
 
 use crate::arguments::{ThreadArguments, TypeArguments, column_name};
 use crate::error::{Result, refuse};
@@ -82,14 +82,26 @@ impl Encrypt {
     }
 }
 
+fn placeholder() -> Field {
+    Field::new("", Type::Bool)
+}
+
+/// A job that reads no column still needs the `rows`.
+pub fn at_least_one(mut columns: Vec<Column>, rows: usize) -> Vec<Column> {
+    columns.extend(columns.is_empty().then(|| Column::new(placeholder(), vec![false; rows])));
+    columns
+}
+
 /// Encrypts all of `table` into the files of the EVH and the KH.
 pub fn write_halves(table: &mut dyn Table, [evh, kh]: &[PathBuf; 2]) -> Result<()> {
-    let mut encryptor = Encryptor::create(evh, kh, table.fields())?;
+    let fields = if table.fields().is_empty() { &[placeholder()] } else { table.fields() };
+    let mut encryptor = Encryptor::create(evh, kh, fields)?;
     let (progress, batch_rows) =
         (terminal::progress("encrypting", table.rows()), table::batch_rows(table.fields()));
     let read = || {
         let batch = table.next_batch(batch_rows)?;
-        Ok(batch.map(|batch| Vec::from_iter(batch.columns.into_iter().map(Column::into_owned))))
+        let columns = batch.map(|batch| at_least_one(batch.columns, batch.rows));
+        Ok(columns.map(|columns| Vec::from_iter(columns.into_iter().map(Column::into_owned))))
     };
     overlapped(read, |columns| {
         encryptor.write(&columns)?;

@@ -1,64 +1,131 @@
 //! `jos explain`: the cost and the error bounds of a job, without running it.
 
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
 use clap::Args;
-use jos::{Field, Job};
+use jos::{Field, Half, Job};
 use serde_json::json;
 
-use crate::arguments::{JobArguments, TypeArguments};
+use crate::arguments::{JobArguments, OTHER, TypeArguments};
 use crate::error::{Result, refuse};
-use crate::{table, terminal};
+use crate::table::{self, CsvOptions, Request};
+use crate::terminal;
 
 /// Show a job's rounds, traffic, result types and error bounds, without running it
 ///
-/// Every column that the expressions use needs a --type. `jos eval --stats` prints the types that
-/// it infers for a table. The cost is that of columns without empty cells.
+/// The types come from --input, or else every column that the expressions use needs a --type. The
+/// cost is that of freshly encrypted columns.
 #[derive(Args)]
-#[command(after_help = "Example:\n  jos explain 'y = sin(x)' --type 'x=dec(9,6)'")]
+#[command(
+    after_help = "Examples:\n  jos explain 'y = sin(x)' --type 'x=dec(9,6)'\n  jos explain 'std(latitude)' --input places.csv"
+)]
 pub struct Explain {
     #[command(flatten)]
     job: JobArguments,
 
+    /// Take the types and the row count from this table, or from these share files
+    #[arg(long, value_name = "FILE")]
+    input: Vec<PathBuf>,
+
+    /// The same for a second table, whose columns are other.NAME
+    #[arg(long, value_name = "FILE")]
+    against: Option<PathBuf>,
+
     #[command(flatten)]
     types: TypeArguments,
 
-    /// The most rows that aggregates run over, which sets the width of sums [default: 2^32 - 1]
+    /// The most rows that aggregates run over, which sets the width of sums [default: those of the file, or 2^32 - 1]
     #[arg(long, value_name = "N")]
     rows: Option<u64>,
 
     /// Print JSON
     #[arg(long)]
     json: bool,
+
+    #[command(flatten)]
+    csv: CsvOptions,
 }
 
 impl Explain {
     pub fn run(self) -> Result<()> {
-        let (names, types): (Vec<_>, Vec<_>) = self.types.declared()?.into_iter().unzip();
-        let mut schema = Vec::new();
-        for name in self.job.columns_used()? {
-            let [index] = table::names::matches(&names, &name)[..] else {
-                let hint = table::names::nearest(&names, &name)
-                    .map(|nearest| format!(" (the nearest declared name is `{nearest}`)"));
-                refuse!(
-                    "column `{name}` has no type{}: add --type '{name}=TYPE'",
-                    hint.unwrap_or_default()
-                );
-            };
-            schema.push(Field::new(name, types[index]));
-        }
-        let job = self.job.compile(&schema, self.rows)?;
+        let [request, other_request] = self.job.requests(&self.types)?;
+        let (mut schema, rows) = self.schema(&self.input, &request, "")?;
+        let (others, other_rows) = self.schema(self.against.as_slice(), &other_request, OTHER)?;
+        let rows = if others.is_empty() { rows } else { other_rows };
+        schema.extend(others.into_iter().map(Field::of_other));
+        let job = self.job.compile(&schema, self.rows.or(rows))?;
         terminal::warn(job.warnings());
-        let report = if self.json { as_json(&job) } else { as_text(&job) };
-        terminal::print(report)
+        terminal::print(if self.json { as_json(&job) } else { as_text(&job) })
+    }
+
+    /// The fields of one side, whose columns have this `prefix` in the job, and its rows if they are known.
+    fn schema(
+        &self,
+        files: &[PathBuf],
+        request: &Request,
+        prefix: &str,
+    ) -> Result<(Vec<Field>, Option<u64>)> {
+        match files {
+            [] => Ok((declared(request, prefix)?, None)),
+            [file] if !is_share_file(file) => {
+                let table = table::open(file, request, &self.csv)?;
+                terminal::warn(table.warnings());
+                Ok((table.fields().to_vec(), Some(table.rows())))
+            }
+            _ if !files.iter().all(|file| is_share_file(file)) => {
+                refuse!("only share files can be given side by side: give --input one table")
+            }
+            _ if !request.types.is_empty() => {
+                refuse!("a share file has its own types: leave out --type")
+            }
+            _ => {
+                let halves = files.iter().map(Half::open).collect::<jos::Result<Vec<Half>>>()?;
+                Ok((halves.iter().flat_map(Half::fields).collect(), Some(halves[0].rows())))
+            }
+        }
     }
 }
 
+fn is_share_file(path: &Path) -> bool {
+    let mut start = [0; 8];
+    // A pipe can be read only once.
+    let is_read = path.is_file()
+        && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
+    is_read && start == *b"JOSSHARE"
+}
+
+fn declared(request: &Request, prefix: &str) -> Result<Vec<Field>> {
+    let (names, types): (Vec<_>, Vec<_>) = request.types.iter().cloned().unzip();
+    let field = |name: &String| {
+        let [index] = table::names::matches(&names, name)[..] else {
+            let hint = table::names::nearest(&names, name)
+                .map(|nearest| format!(" (the nearest declared name is `{prefix}{nearest}`)"));
+            let flag = if prefix.is_empty() { "--input" } else { "--against" };
+            refuse!(
+                "column `{prefix}{name}` has no type{}: add --type '{prefix}{name}=TYPE', or {flag} FILE",
+                hint.unwrap_or_default()
+            );
+        };
+        Ok(Field::new(name, types[index]))
+    };
+    request.columns.iter().map(field).collect()
+}
+
 pub fn field_as_json(field: &Field) -> serde_json::Value {
-    json!({
+    let mut facts = json!({
         "name": field.name(),
         "type": field.ty().to_string(),
         "max_error": field.max_error(),
         "nullable": field.is_nullable(),
-    })
+    });
+    if field.max_error() != 0.0 {
+        let names = ["absolute_error", "relative_error", "quadratic_error"];
+        for (name, term) in names.into_iter().zip(field.error_terms()) {
+            facts[name] = json!(term);
+        }
+    }
+    facts
 }
 
 fn as_json(job: &Job) -> String {
@@ -81,25 +148,29 @@ fn as_text(job: &Job) -> String {
     )
 }
 
+fn accuracy(field: &Field) -> String {
+    // The margin keeps a bound true after rounding to three digits.
+    let shown = |error: f64| format!("{:.2e}", error * 1.005);
+    match (field.max_error(), field.error_at(1.0)) {
+        (0.0, _) => "exact".into(),
+        (_, f64::INFINITY) => "no error bound".into(),
+        (worst, at_one) if at_one < worst / 4.0 || field.error_at(0.0) < at_one / 1e6 => {
+            let terms = field.error_terms().into_iter().zip(["", " * |result|", " * result^2"]);
+            let terms = terms
+                .filter(|&(error, _)| error > 0.0)
+                .map(|(error, factor)| shown(error) + factor);
+            format!("error at most {}", terms.collect::<Vec<_>>().join(" + "))
+        }
+        (worst, _) => format!("error at most {}", shown(worst)),
+    }
+}
+
 /// A new, indented line for each field.
 pub fn fields_as_text(fields: &[Field]) -> String {
     let width = fields.iter().map(|field| field.name().chars().count()).max().unwrap_or(0);
     let mut report = String::new();
     for field in fields {
-        let accuracy = match field.max_error() {
-            0.0 => "exact".into(),
-            f64::INFINITY => "no error bound".into(),
-            // Quotients, roots and powers err in proportion to their size.
-            error if field.error_at(1.0) < error / 4.0 => {
-                format!(
-                    "error at most {:.2e}, and {:.2e} for results up to 1",
-                    error * 1.005,
-                    field.error_at(1.0) * 1.005
-                )
-            }
-            // The margin keeps the bound true after rounding to three digits.
-            error => format!("error at most {:.2e}", error * 1.005),
-        };
+        let accuracy = accuracy(field);
         let empty = if field.is_nullable() { ", may be empty" } else { "" };
         let (name, ty) = (field.name(), field.ty().to_string());
         report += &format!("\n  {name:width$}  {ty:11} {accuracy}{empty}");

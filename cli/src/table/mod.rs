@@ -20,6 +20,7 @@ use source::Source;
 pub use writer::Writer;
 
 /// What a command wants from a table.
+#[derive(Default)]
 pub struct Request {
     /// Columns to read as typed values.
     pub columns: Vec<String>,
@@ -46,6 +47,9 @@ pub trait Table: Send {
 
     /// The next rows: at least one and at most `max_rows`, or `None` after the last.
     fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch<'_>>>;
+
+    /// Goes back to the first row.
+    fn rewind(&mut self);
 }
 
 /// Opens a file, or standard input for `-`.

@@ -4,6 +4,9 @@ use clap::ValueEnum;
 use jos::Type;
 use num_bigint::BigUint;
 
+/// Significant digits that tell any two doubles apart.
+pub const DOUBLE_DIGITS: i64 = 17;
+
 /// What stands before the fraction. The other sign may group thousands.
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Mark {
@@ -106,12 +109,30 @@ impl Number {
         Some(number)
     }
 
-    /// Digits before the point.
+    /// Digits before the point, or minus the zeros that follow it.
     #[inline]
     pub fn whole_digits(&self) -> i64 {
         let log = u64::try_from(self.digits)
             .map_or_else(|_| self.digits.checked_ilog10(), u64::checked_ilog10);
-        log.map_or(0, |log| i64::from(log) + 1 + self.exponent).max(0)
+        log.map_or(0, |log| i64::from(log) + 1 + self.exponent)
+    }
+
+    /// The nearest double, which may be infinite.
+    pub fn to_double(self) -> f64 {
+        let sign = if self.negative { "-" } else { "" };
+        format!("{sign}{}e{}", self.digits, self.exponent).parse().expect("it is a number")
+    }
+
+    /// Whether it has more digits than any double is written with, or is too small for one.
+    #[inline]
+    pub fn is_finer_than_double(&self) -> bool {
+        const LIMIT: u128 = 10u128.pow(DOUBLE_DIGITS as u32);
+        let is_long = |digits: u128| {
+            self.cut
+                || !digits.is_multiple_of(10u128.pow(digits.ilog10() + 1 - DOUBLE_DIGITS as u32))
+        };
+        self.digits >= LIMIT && is_long(self.digits)
+            || self.exponent < f64::MIN_10_EXP.into() && self.to_double() == 0.0
     }
 
     /// Digits after the point. Too many for any type if some were dropped.

@@ -29,7 +29,8 @@ impl Frames {
     pub fn new(graph: &Graph, needed: &[[bool; 3]]) -> Frames {
         let mut rounds: Vec<[[Frame; 2]; 3]> = Vec::new();
         for (index, node) in graph.nodes.iter().enumerate() {
-            if let Def::Sent { from, to, .. } = node.def
+            if needed[index] != [false; 3]
+                && let Def::Sent { from, to, .. } = node.def
                 && needed[index][to as usize]
             {
                 let round = node.ready[from as usize] as usize;

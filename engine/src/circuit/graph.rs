@@ -1,11 +1,14 @@
 //! Wires, who knows them, and local arithmetic on them.
 
+use std::hash::BuildHasher;
 use std::num::NonZeroU32;
 
+use hashbrown::HashTable;
 use jos_kernels::{Kind, Wave};
-use rustc_hash::FxHashMap;
+use rustc_hash::FxBuildHasher;
 
 use super::Port;
+use super::carry::{Carried, Scope};
 use super::transfer::Transfers;
 use crate::Role;
 use crate::role::Knowers;
@@ -55,6 +58,10 @@ pub(super) enum Def {
     },
     ToPlanes(Wire),
     FromPlanes(Vec<Option<Wire>>),
+    Weigh {
+        words: Wire,
+        weights: Vec<u64>,
+    },
     SinCos {
         phase: Wire,
         wave: Wave,
@@ -73,26 +80,29 @@ pub(super) enum Def {
 }
 
 impl Def {
-    pub fn operands(&self) -> Vec<Wire> {
+    #[inline]
+    pub fn each_operand(&self, mut visit: impl FnMut(Wire)) {
         match self {
             Def::Sum { terms, .. } => {
-                terms.iter().flat_map(|&(_, a, b)| [Some(a), b]).flatten().collect()
+                for &(_, a, b) in terms {
+                    visit(a);
+                    b.into_iter().for_each(&mut visit);
+                }
             }
-            Def::Gates { products, addends, .. } => products
-                .as_flattened()
-                .iter()
-                .map(|factor| factor.0)
-                .chain(addends.iter().copied())
-                .collect(),
-            Def::Load(_) | Def::Random => Vec::new(),
-            Def::Join(halves) => halves.to_vec(),
-            Def::AddLimbs { limbs, .. } => limbs.as_flattened().to_vec(),
-            Def::FromPlanes(planes) => planes.iter().flatten().copied().collect(),
+            Def::Gates { products, addends, .. } => {
+                products.as_flattened().iter().for_each(|factor| visit(factor.0));
+                addends.iter().copied().for_each(visit);
+            }
+            Def::Load(_) | Def::Random => {}
+            Def::Join(halves) => halves.iter().copied().for_each(visit),
+            Def::AddLimbs { limbs, .. } => limbs.as_flattened().iter().copied().for_each(visit),
+            Def::FromPlanes(planes) => planes.iter().flatten().copied().for_each(visit),
             &(Def::Field { words: wire, .. }
             | Def::ToPlanes(wire)
+            | Def::Weigh { words: wire, .. }
             | Def::SinCos { phase: wire, .. }
             | Def::Part { of: wire, .. }
-            | Def::Sent { value: wire, .. }) => vec![wire],
+            | Def::Sent { value: wire, .. }) => visit(wire),
         }
     }
 }
@@ -101,6 +111,7 @@ pub(super) struct Node {
     pub def: Def,
     pub kind: Kind,
     pub knowers: Knowers,
+    pub scope: Scope,
     /// For each knower, the number of rounds after which it has the wire.
     pub ready: [u32; 3],
 }
@@ -109,14 +120,45 @@ pub(super) struct Node {
 #[derive(Default)]
 pub(crate) struct Graph {
     pub(super) nodes: Vec<Node>,
-    known: FxHashMap<(Def, Kind), Wire>,
+    /// Each wire that an operation made, with a hash of that operation.
+    known: HashTable<(u32, Wire)>,
+    /// Zero and one of each kind, which are asked for all the time.
+    small_constants: [[Option<Wire>; 2]; 4],
     pub(super) transfers: Transfers,
+    pub carried: Carried,
+    /// In a sketch, the operations so far.
+    sketched: Option<usize>,
     #[cfg(test)]
     pub sabotage: super::fault::Sabotage,
 }
 
 impl Graph {
-    pub fn len(&self) -> usize {
+    /// A graph that only counts its operations. One wire of each kind stands for all that are not
+    /// constant, and all parties know it, so a whole job takes little time and no memory.
+    pub fn sketch() -> Graph {
+        let stand_in = |kind| Node {
+            def: Def::Random,
+            kind,
+            knowers: Knowers::ALL,
+            scope: Scope::Row,
+            ready: [0; 3],
+        };
+        let nodes = [Kind::Plane, Kind::W32, Kind::W64, Kind::W128].map(stand_in).into();
+        Graph { nodes, sketched: Some(0), ..Graph::default() }
+    }
+
+    /// The operations that a sketch has counted.
+    pub fn steps(&self) -> usize {
+        self.sketched.unwrap_or(0)
+    }
+
+    /// In a sketch, counts `steps` and gives the wire that stands for their result.
+    pub fn sketched(&mut self, kind: Kind, steps: usize) -> Option<Wire> {
+        *self.sketched.as_mut()? += steps;
+        Some(Wire::at(kind as usize))
+    }
+
+    pub(super) fn len(&self) -> usize {
         self.nodes.len()
     }
 
@@ -140,25 +182,55 @@ impl Graph {
     }
 
     pub fn constant(&mut self, kind: Kind, value: u128) -> Wire {
-        self.sum(kind, value, &[])
+        let constant = value & kind.ones();
+        let slot = usize::try_from(constant).ok().filter(|&slot| slot < 2);
+        if let Some(wire) = slot.and_then(|slot| self.small_constants[kind as usize][slot]) {
+            return wire;
+        }
+        let def = Def::Sum { constant, terms: Vec::new() };
+        let wire = self.intern(Node {
+            def,
+            kind,
+            knowers: Knowers::ALL,
+            scope: Scope::Constant,
+            ready: [0; 3],
+        });
+        slot.into_iter().for_each(|slot| self.small_constants[kind as usize][slot] = Some(wire));
+        wire
     }
 
     pub fn load(&mut self, kind: Kind, port: Port, knowers: Knowers) -> Wire {
-        self.intern(kind, Def::Load(port), knowers)
+        let scope = self.carried.scope_of(port);
+        self.sketched(kind, 1).unwrap_or_else(|| {
+            self.intern(Node { def: Def::Load(port), kind, knowers, scope, ready: [0; 3] })
+        })
     }
 
-    /// Fresh keystream, which only the two parties other than `hidden_from` have.
+    /// Fresh keystream for a result, which only the two parties other than `hidden_from` have.
     pub fn random(&mut self, kind: Kind, hidden_from: Role) -> Wire {
-        self.push(Node {
-            def: Def::Random,
-            kind,
-            knowers: Knowers::all_but(hidden_from),
-            ready: [0; 3],
+        self.random_in(self.carried.results, kind, hidden_from)
+    }
+
+    pub(super) fn random_in(&mut self, scope: Scope, kind: Kind, hidden_from: Role) -> Wire {
+        let knowers = Knowers::all_but(hidden_from);
+        self.sketched(kind, 1).unwrap_or_else(|| {
+            self.push(Node { def: Def::Random, kind, knowers, scope, ready: [0; 3] })
         })
     }
 
     /// `constant` plus each wire times its coefficient.
     pub fn sum(&mut self, kind: Kind, mut constant: u128, scaled: &[(u128, Wire)]) -> Wire {
+        match *scaled {
+            [] => return self.constant(kind, constant),
+            [(1, only)] if constant == 0 && self.kind(only) == kind => return only,
+            _ => {}
+        }
+        let is_stand_in = |&(coefficient, wire): &(u128, Wire)| {
+            coefficient & kind.ones() != 0 && wire == Wire::at(kind as usize)
+        };
+        if self.sketched.is_some() && scaled.iter().any(is_stand_in) {
+            return self.sketched(kind, 1).expect("it is a sketch");
+        }
         let mut terms = Vec::with_capacity(scaled.len());
         for &(coefficient, wire) in scaled {
             assert_eq!(self.kind(wire), kind);
@@ -182,6 +254,7 @@ impl Graph {
             term.0 != 0
         });
         match (constant & kind.ones(), &terms[..]) {
+            (constant, []) => self.constant(kind, constant),
             (0, &[(1, only, _)]) => only,
             (constant, _) => self.local(kind, Def::Sum { constant, terms }),
         }
@@ -215,6 +288,24 @@ impl Graph {
         }
     }
 
+    /// The XOR of the AND of each pair of planes, as one operation.
+    pub fn sum_of_ands(&mut self, pairs: impl Iterator<Item = [Wire; 2]>) -> Wire {
+        let (mut constant, mut terms) = (0, Vec::new());
+        for [a, b] in pairs {
+            match (self.as_constant(a), self.as_constant(b)) {
+                (Some(0), _) | (_, Some(0)) => {}
+                (Some(_), Some(_)) => constant ^= 1,
+                (Some(_), None) => terms.push((1, b, None)),
+                (None, Some(_)) => terms.push((1, a, None)),
+                (None, None) => terms.push((1, a, Some(b))),
+            }
+        }
+        if terms.is_empty() {
+            return self.constant(Kind::Plane, constant);
+        }
+        self.local(Kind::Plane, Def::Sum { constant, terms })
+    }
+
     fn without_sign(&self, wire: Wire) -> (Wire, bool) {
         match &self.node(wire).def {
             Def::Sum { constant: 0, terms } => match terms[..] {
@@ -233,21 +324,40 @@ impl Graph {
 
     /// Records an operation that needs no communication.
     pub(super) fn local(&mut self, kind: Kind, def: Def) -> Wire {
-        let knowers =
-            def.operands().iter().try_fold(Knowers::ALL, |all, &wire| all.and(self.knowers(wire)));
-        self.intern(kind, def, knowers.expect("a protocol combines wires that no one party knows"))
+        if let Some(stand_in) = self.sketched(kind, 1) {
+            return stand_in;
+        }
+        let (mut knowers, mut ready, mut has_scope) = (Some(Knowers::ALL), [0; 3], [false; 3]);
+        def.each_operand(|operand| {
+            let operand = self.node(operand);
+            knowers = knowers.and_then(|all| all.and(operand.knowers));
+            ready = [0, 1, 2].map(|role| ready[role].max(operand.ready[role]));
+            has_scope[operand.scope as usize] = true;
+        });
+        let scope = match has_scope {
+            [_, true, true] => {
+                let def = self.in_rows_all(def);
+                return self.local(kind, def);
+            }
+            [.., true] => Scope::Row,
+            [_, true, _] => Scope::Total,
+            _ => Scope::Constant,
+        };
+        let knowers = knowers.expect("a protocol combines wires that no one party knows");
+        self.intern(Node { def, kind, knowers, scope, ready })
     }
 
-    fn intern(&mut self, kind: Kind, def: Def, knowers: Knowers) -> Wire {
-        let key = (def, kind);
-        if let Some(&wire) = self.known.get(&key) {
+    fn intern(&mut self, node: Node) -> Wire {
+        let spread = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
+        let hash = FxBuildHasher.hash_one((&node.def, node.kind)) as u32;
+        let is_same = |&(other_hash, wire): &(u32, Wire)| {
+            other_hash == hash && (&self.node(wire).def, self.kind(wire)) == (&node.def, node.kind)
+        };
+        if let Some(&(_, wire)) = self.known.find(spread(hash), is_same) {
             return wire;
         }
-        let operands = key.0.operands();
-        let ready = Role::ALL
-            .map(|role| operands.iter().map(|&wire| self.ready(wire, role)).max().unwrap_or(0));
-        let wire = self.push(Node { def: key.0.clone(), kind, knowers, ready });
-        self.known.insert(key, wire);
+        let wire = self.push(node);
+        self.known.insert_unique(spread(hash), (hash, wire), |entry| spread(entry.0));
         wire
     }
 

@@ -4,6 +4,7 @@
 //! in the clear, and an operation can only be recorded on wires that one party knows together.
 //! [`compile`] then gives each party the operations that it needs, grouped into rounds.
 
+mod carry;
 #[cfg(test)]
 mod fault;
 mod frames;
@@ -15,6 +16,7 @@ mod reshape;
 mod schedule;
 mod transfer;
 
+pub(crate) use carry::Scope;
 #[cfg(test)]
 pub(crate) use fault::Fault;
 pub(crate) use graph::{Graph, Wire};

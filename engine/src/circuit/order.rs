@@ -20,13 +20,16 @@ pub(super) fn needed(graph: &Graph, results: &[Vec<Wire>; 3]) -> Vec<[bool; 3]> 
     }
     for (index, node) in graph.nodes.iter().enumerate().rev() {
         let mut computed_by = needed[index];
+        if computed_by == [false; 3] {
+            continue;
+        }
         if let Def::Sent { from, to, .. } = node.def {
             computed_by[from as usize] |= std::mem::take(&mut computed_by[to as usize]);
             needed[index][from as usize] = computed_by[from as usize];
         }
-        for operand in node.def.operands() {
-            (0..3).for_each(|role| needed[operand.index()][role] |= computed_by[role]);
-        }
+        node.def.each_operand(|operand| {
+            (0..3).for_each(|role| needed[operand.index()][role] |= computed_by[role])
+        });
     }
     needed
 }
@@ -53,6 +56,8 @@ struct Walk<'a> {
     /// For a sum in limbs, the transpositions that alone read one of them.
     followers: FxHashMap<Wire, Vec<Wire>>,
     entries: Vec<Entry>,
+    /// Wires to visit, and those that wait for their operands, with their definitions.
+    stack: Vec<(Wire, Option<Def>)>,
 }
 
 impl Order {
@@ -65,24 +70,29 @@ impl Order {
     ) -> Order {
         let (mut uses, mut available) = (vec![0; graph.len()], vec![false; graph.len()]);
         results.iter().for_each(|wire| uses[wire.index()] += 1);
-        for (index, node) in graph.nodes.iter().enumerate() {
-            if matches!(node.def, Def::Sent { to, .. } if to == role) {
-                available[index] = true;
-            } else if needed[index][role as usize] {
-                node.def.operands().iter().for_each(|wire| uses[wire.index()] += 1);
+        let mut transpositions = Vec::new();
+        for index in (0..graph.len()).filter(|&index| needed[index][role as usize]) {
+            match &graph.nodes[index].def {
+                Def::Sent { to, .. } if *to == role => available[index] = true,
+                def => {
+                    def.each_operand(|wire| uses[wire.index()] += 1);
+                    transpositions.extend(if let &Def::ToPlanes(limb) = def {
+                        Some((Wire::at(index), limb))
+                    } else {
+                        None
+                    });
+                }
             }
         }
         let mut followers: FxHashMap<Wire, Vec<Wire>> = FxHashMap::default();
-        for (index, node) in graph.nodes.iter().enumerate() {
-            if let Def::ToPlanes(limb) = node.def
-                && let Def::Part { of, .. } = graph.node(limb).def
-                && needed[index][role as usize]
-                && uses[limb.index()] == 1
-            {
-                followers.entry(of).or_default().push(Wire::at(index));
+        for (planes, limb) in transpositions.into_iter().filter(|(_, limb)| uses[limb.index()] == 1)
+        {
+            if let Def::Part { of, .. } = graph.node(limb).def {
+                followers.entry(of).or_default().push(planes);
             }
         }
-        let mut walk = Walk { graph, uses, available, followers, entries: Vec::new() };
+        let mut walk =
+            Walk { graph, uses, available, followers, entries: Vec::new(), stack: Vec::new() };
         let mut last_step = 0;
         for round in 0..frames.rounds() {
             for peer in role.peers() {
@@ -100,7 +110,7 @@ impl Order {
 
         let mut last_steps = vec![0; graph.len()];
         for Entry { step, def, .. } in &walk.entries {
-            def.operands().iter().for_each(|wire| last_steps[wire.index()] = *step);
+            def.each_operand(|wire| last_steps[wire.index()] = *step);
         }
         results.iter().for_each(|wire| last_steps[wire.index()] = last_step);
         Order { entries: walk.entries, last_steps, result_step: last_step }
@@ -110,7 +120,8 @@ impl Order {
 impl Walk<'_> {
     /// Puts `wire` into `step`, each missing operand just before its first use.
     fn compute(&mut self, wire: Wire, step: usize) {
-        let mut stack = vec![(wire, None)];
+        let mut stack = std::mem::take(&mut self.stack);
+        stack.push((wire, None));
         while let Some((wire, def)) = stack.pop() {
             let wire = if let Def::Part { of, .. } = self.graph.node(wire).def { of } else { wire };
             match def {
@@ -123,12 +134,19 @@ impl Walk<'_> {
                 None if std::mem::replace(&mut self.available[wire.index()], true) => {}
                 None => {
                     let def = self.fused(wire);
-                    let operands = def.operands();
-                    stack.push((wire, Some(def)));
-                    stack.extend(operands.into_iter().rev().map(|operand| (operand, None)));
+                    let at = stack.len();
+                    stack.push((wire, None));
+                    def.each_operand(|operand| {
+                        if !self.available[operand.index()] {
+                            stack.push((operand, None));
+                        }
+                    });
+                    stack[at].1 = Some(def);
+                    stack[at + 1..].reverse();
                 }
             }
         }
+        self.stack = stack;
     }
 
     /// The definition of `wire`, with the sums that only it uses folded in.
@@ -140,13 +158,11 @@ impl Walk<'_> {
             other => return other.clone(),
         };
         let ones = node.kind.ones();
-        let mut terms: Vec<Term> = Vec::new();
+        let mut terms: Vec<Term> = Vec::with_capacity(pending.len());
         while let Some((coefficient, a, b)) = pending.pop() {
-            match &self.graph.node(a).def {
-                Def::Sum { constant: inner, terms: more }
-                    if b.is_none()
-                        && self.uses[a.index()] == 1
-                        && (coefficient == 1 || coefficient == ones || more.len() < 2) =>
+            match (b.is_none() && self.uses[a.index()] == 1).then(|| &self.graph.node(a).def) {
+                Some(Def::Sum { constant: inner, terms: more })
+                    if coefficient == 1 || coefficient == ones || more.len() < 2 =>
                 {
                     constant = constant.wrapping_add(inner.wrapping_mul(coefficient)) & ones;
                     pending.extend(

@@ -28,11 +28,13 @@ pub(crate) enum Port {
     /// A limb of the public number of each row that is folded.
     Index { limb: u32 },
     /// A limb of one party's part of a total, or of one of two candidates for it.
-    Term { term: u32, candidate: u32, limb: u32, role: Role },
+    Term { pass: u32, term: u32, candidate: u32, limb: u32, role: Role },
     /// One party's part of a tallied term's bit, in one member of each group of rows.
     Bit { term: u32, member: u32, role: Role },
     /// One party's dot product for each pair of rows.
     Dot { dot: u32, role: Role },
+    /// A limb or a plane that was computed from totals, and is the same in all rows that they cover.
+    Carried { index: u32 },
 }
 
 #[derive(Clone, Debug)]
@@ -66,6 +68,7 @@ impl Instruction {
             Instruction::Kernel(Op::AddLimbs { ref limbs, .. }) => 32 * limbs.len() as u32,
             Instruction::Kernel(Op::ToPlanes { count, .. }) => count,
             Instruction::Kernel(Op::FromPlanes { .. }) => 32,
+            Instruction::Kernel(Op::Weigh { .. }) => 64,
             Instruction::Kernel(Op::SinCos { .. }) => 128,
         }
     }

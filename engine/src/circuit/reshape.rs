@@ -89,9 +89,32 @@ impl Graph {
             _ => {
                 let (low, high) = limbs.split_at(per_half);
                 let halves = [low, high].map(|limbs| self.join(limbs, Kind::of(kind.bits() / 2)));
-                self.local(kind, Def::Join(halves))
+                match halves.map(|half| self.as_constant(half)) {
+                    [Some(low), Some(high)] => self.constant(kind, high << (kind.bits() / 2) | low),
+                    _ => self.local(kind, Def::Join(halves)),
+                }
             }
         }
+    }
+
+    /// The sum of the `weights` whose `planes`, of which there are at most 32, are set. Modulo `2^width`.
+    pub fn weigh(&mut self, planes: &[Wire], weights: &[u128], width: u32) -> Wire {
+        let (words, kind) = (self.words(planes, Kind::W32), Kind::of(width));
+        if let Some(set) = self.as_constant(words) {
+            let chosen = (0..).zip(weights).filter(|(bit, _)| set >> bit & 1 == 1);
+            return self
+                .constant(kind, chosen.fold(0, |sum, (_, &weight)| weight.wrapping_add(sum)));
+        }
+        // Sums of pieces of 59 bits lose no carry in 64.
+        let step = if width <= 64 { 64 } else { 59 };
+        let piece = |shift: u32| {
+            let weights =
+                weights.iter().map(|weight| (weight >> shift) as u64 & u64::MAX >> (64 - step));
+            let sum = self.local(Kind::W64, Def::Weigh { words, weights: weights.collect() });
+            (1 << shift, self.resize(sum, kind))
+        };
+        let pieces: Vec<(u128, Wire)> = (0..width).step_by(step).map(piece).collect();
+        self.sum(kind, 0, &pieces)
     }
 
     /// The two columns of a `wave` at a 64-bit phase, with `fraction_bits` bits after the point.

@@ -25,22 +25,47 @@ const AFTER_ALL: usize = usize::MAX;
 /// A tile of dot products reads a block of vectors once, and so should use it for this many rows.
 const DOT_PRODUCT_BLOCKS: usize = 32;
 
+/// From this many wires on, the three programs are worth a thread each.
+const WIRES_FOR_THREADS: usize = 10_000;
+
 /// The programs that leave each party with its `results`.
 pub(crate) fn compile(graph: &Graph, results: &[Vec<Wire>; 3]) -> [Program; 3] {
+    if results.iter().all(Vec::is_empty) {
+        return Role::ALL.map(|_| Program { steps: vec![Step::default()], ..Program::default() });
+    }
     let needed = needed(graph, results);
     let mut frames = Frames::new(graph, &needed);
-    let orders =
-        Role::ALL.map(|role| Order::new(graph, &needed, &frames, role, &results[role as usize]));
+    let is_large = needed.iter().filter(|roles| roles.contains(&true)).count() > WIRES_FOR_THREADS;
+    let orders = for_each_role(is_large, |role| {
+        Order::new(graph, &needed, &frames, role, &results[role as usize])
+    });
     frames.place(&orders);
-    let mut shared = Shared { graph, frames, inside: <_>::default(), sizes: <_>::default() };
+    let mut shared =
+        Shared { graph, frames, inside: vec![None; graph.len()], sizes: vec![0; graph.len()] };
     shared.house_parts(&needed);
     shared.bundle_pads(&orders);
-    Role::ALL.map(|role| {
+    for_each_role(is_large, |role| {
         let places = vec![None; graph.len()];
         let program =
             Program { result_step: orders[role as usize].result_step, ..Program::default() };
         Emitter { shared: &shared, role, places, program }
             .run(&orders[role as usize].entries, &results[role as usize])
+    })
+}
+
+/// Not on rayon's threads: one that waits there takes up other work, which may wait for this very plan.
+fn for_each_role<T: Send>(on_threads: bool, work: impl Fn(Role) -> T + Sync) -> [T; 3] {
+    std::thread::scope(|scope| {
+        let work = &work;
+        let start = |role| {
+            on_threads
+                .then(|| std::thread::Builder::new().spawn_scoped(scope, move || work(role)).ok())
+                .flatten()
+        };
+        Role::ALL.map(|role| (role, start(role))).map(|(role, thread)| match thread {
+            Some(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            None => work(role),
+        })
     })
 }
 
@@ -73,16 +98,16 @@ struct Shared<'a> {
     graph: &'a Graph,
     frames: Frames,
     /// Wires that lie inside another's place, and how far in.
-    inside: FxHashMap<Wire, (Wire, u32)>,
-    /// Lines per block of the wires that house others.
-    sizes: FxHashMap<Wire, u32>,
+    inside: Vec<Option<(Wire, u32)>>,
+    /// Lines per block of the wires that house others, and else zero.
+    sizes: Vec<u32>,
 }
 
 impl Shared<'_> {
     fn house_parts(&mut self, needed: &[[bool; 3]]) {
         for (index, node) in self.graph.nodes.iter().enumerate() {
-            if let Def::Part { of, offset } = node.def
-                && needed[index].contains(&true)
+            if needed[index].contains(&true)
+                && let Def::Part { of, offset } = node.def
             {
                 // Only a transposition can leave out the columns that nothing reads.
                 let lines = match &self.graph.node(of).def {
@@ -90,9 +115,9 @@ impl Shared<'_> {
                     Def::AddLimbs { limbs, .. } => 32 * limbs.len() as u32,
                     _ => self.graph.kind(of).bits(),
                 };
-                let size = self.sizes.entry(of).or_default();
+                let size = &mut self.sizes[of.index()];
                 *size = lines.max(*size);
-                self.inside.insert(Wire::at(index), (of, offset));
+                self.inside[index] = Some((of, offset));
             }
         }
     }
@@ -114,8 +139,8 @@ impl Shared<'_> {
         for (wire, lives) in lives {
             let likeness = (self.graph.knowers(wire), lives);
             let first = *open_bundles.entry(likeness).or_insert(wire);
-            let size = self.sizes.entry(first).or_default();
-            self.inside.insert(wire, (first, *size));
+            let size = &mut self.sizes[first.index()];
+            self.inside[wire.index()] = Some((first, *size));
             *size += 1;
             if *size == BUNDLE {
                 open_bundles.remove(&likeness);
@@ -124,11 +149,13 @@ impl Shared<'_> {
     }
 
     fn home(&self, wire: Wire) -> (Wire, u32) {
-        self.inside.get(&wire).copied().unwrap_or((wire, 0))
+        self.inside[wire.index()].unwrap_or((wire, 0))
     }
 
     fn lines(&self, wire: Wire) -> u32 {
-        self.sizes.get(&wire).copied().unwrap_or(self.graph.kind(wire).bits())
+        Some(self.sizes[wire.index()])
+            .filter(|&lines| lines > 0)
+            .unwrap_or(self.graph.kind(wire).bits())
     }
 
     /// Only a wire of the same shape may take over a place. In a bank that holds more than a tile,
@@ -220,7 +247,7 @@ impl Emitter<'_> {
         let home = |wire: Wire| shared.home(wire).0;
         let mut last_use = vec![0; shared.graph.len()];
         for (at, entry) in entries.iter().enumerate() {
-            entry.def.operands().into_iter().for_each(|wire| last_use[home(wire).index()] = at);
+            entry.def.each_operand(|wire| last_use[home(wire).index()] = at);
         }
         results.iter().for_each(|&wire| last_use[home(wire).index()] = AFTER_ALL);
 
@@ -254,14 +281,16 @@ impl Emitter<'_> {
             let phase = self.program.steps[step].phases.last_mut().expect("it was begun");
             phase.instructions.push(instruction);
             phase.tile_lines = shelves[bank::TILE as usize].lines;
-            for operand in def.operands().into_iter().map(home) {
-                let Place { bank, offset } = self.place(operand);
-                if last_use[operand.index()] == at && bank <= bank::CARRY {
+            def.each_operand(|operand| {
+                let operand = home(operand);
+                if last_use[operand.index()] == at
+                    && let Place { bank: bank @ ..=bank::CARRY, offset } = self.place(operand)
+                {
                     last_use[operand.index()] = AFTER_ALL;
                     let free = &mut shelves[bank as usize].free;
                     free.entry(shared.shape(operand, bank)).or_default().push(offset);
                 }
-            }
+            });
         }
     }
 
@@ -324,6 +353,9 @@ impl Emitter<'_> {
                 planes: planes.iter().map(|plane| plane.map(place)).collect(),
                 out,
             },
+            Def::Weigh { words, ref weights } => {
+                Op::Weigh { weights: weights[..].into(), words: place(words), out }
+            }
             Def::SinCos { phase, wave, fraction_bits } => Op::SinCos {
                 series: SinCos::new(wave, fraction_bits).into(),
                 phase: place(phase),

@@ -4,7 +4,7 @@ use jos_kernels::Kind;
 use rustc_hash::FxHashMap;
 
 use super::graph::{Def, Node};
-use super::{Graph, Wire};
+use super::{Graph, Scope, Wire};
 use crate::Role;
 use crate::role::Knowers;
 
@@ -24,13 +24,17 @@ impl Graph {
     /// One round, about `width` bits. A value is sent once, however often this is called.
     pub fn transfer(&mut self, value: Wire, width: u32, from: Role, to: Role) -> [Wire; 2] {
         assert!(self.knowers(value).has(from), "{from} sends a wire that it does not know");
+        if let Some(stand_in) = self.sketched(self.kind(value), 4) {
+            return [stand_in; 2];
+        }
         if let Some(&(_, halves)) =
             self.transfers.done.get(&(value, from, to)).filter(|done| done.0 >= width)
         {
             return halves;
         }
         let narrow = self.resize(value, Kind::of(width));
-        let pad = self.random(Kind::of(width), to);
+        let scope = Some(self.node(value).scope).filter(|&scope| scope == Scope::Total);
+        let pad = self.random_in(scope.unwrap_or(Scope::Row), Kind::of(width), to);
         #[cfg(test)]
         let (honest, pad) = (pad, self.sabotaged(pad));
         let padded = self.add(narrow, pad);
@@ -74,6 +78,9 @@ impl Graph {
     }
 
     fn send(&mut self, value: Wire, from: Role, to: Role) -> Wire {
+        if let Some(stand_in) = self.sketched(self.kind(value), 1) {
+            return stand_in;
+        }
         let mut ready = [self.ready(value, from); 3];
         ready[to as usize] += 1;
         let knowers = Knowers::all_but(from.third(to));
@@ -81,6 +88,7 @@ impl Graph {
             def: Def::Sent { value, from, to },
             kind: self.kind(value),
             knowers,
+            scope: self.node(value).scope,
             ready,
         })
     }

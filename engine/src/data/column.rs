@@ -12,12 +12,24 @@ macro_rules! values {
     ($($variant:ident: $element:ty),*) => {
         /// The cells of a column, owned or borrowed. Make them from a `Vec` or a slice.
         ///
-        /// Numbers are counts of their [`Type`]'s unit, in any integer variant. Codes are `U8`: whole
-        /// bytes for each row, most significant first, as hex is written.
-        #[derive(Clone, PartialEq, Eq)]
+        /// Numbers are counts of their [`Type`]'s unit, in any integer variant, but a `float` is
+        /// `F64`. Codes are `U8`: whole bytes for each row, most significant first, as hex is written.
+        #[derive(Clone)]
         #[non_exhaustive]
         pub enum Values<'a> {
             $(#[doc = concat!("Cells of `", stringify!($element), "`.")] $variant(Cow<'a, [$element]>),)*
+        }
+
+        /// Floats are equal if their bits are.
+        impl PartialEq for Values<'_> {
+            fn eq(&self, other: &Self) -> bool {
+                match (self, other) {
+                    $((Values::$variant(a), Values::$variant(b)) => {
+                        bytemuck::cast_slice::<$element, u8>(a) == bytemuck::cast_slice::<$element, u8>(b)
+                    })*
+                    _ => false,
+                }
+            }
         }
 
         $(
@@ -36,12 +48,14 @@ macro_rules! values {
     };
 }
 
-values!(Bool: bool, I8: i8, I16: i16, I32: i32, I64: i64, I128: i128, U8: u8, U16: u16, U32: u32, U64: u64, U128: u128);
+values!(Bool: bool, I8: i8, I16: i16, I32: i32, I64: i64, I128: i128, U8: u8, U16: u16, U32: u32, U64: u64, U128: u128, F64: f64);
+
+impl Eq for Values<'_> {}
 
 /// Evaluates `$body` with `$cells` bound to the slice inside any variant.
-macro_rules! with_integers {
+macro_rules! with_cells {
     ($values:expr, |$cells:ident| $body:expr) => {
-        with_integers!($values, $cells, $body, Bool I8 I16 I32 I64 I128 U8 U16 U32 U64 U128)
+        with_cells!($values, $cells, $body, Bool I8 I16 I32 I64 I128 U8 U16 U32 U64 U128 F64)
     };
     ($values:expr, $cells:ident, $body:expr, $($variant:ident)*) => {
         match $values {
@@ -49,12 +63,12 @@ macro_rules! with_integers {
         }
     };
 }
-pub(crate) use with_integers;
+pub(crate) use with_cells;
 
 /// Shows the length only: cells are secrets.
 impl fmt::Debug for Values<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "Values({} elements)", with_integers!(self, |cells| cells.len()))
+        write!(f, "Values({} elements)", with_cells!(self, |cells| cells.len()))
     }
 }
 
@@ -84,15 +98,15 @@ impl<'a> Column<'a> {
         &self.field
     }
 
-    /// The cells. Decrypted ones are `Bool`, `U8` for codes, and for numbers the first of `I64`,
-    /// `U64`, `I128` and `U128` that holds the type. Empty cells are zero.
+    /// The cells. Decrypted ones are `Bool`, `U8` for codes, `F64` for a `float`, and for other numbers
+    /// the first of `I64`, `U64`, `I128` and `U128` that holds the type. Empty cells are zero.
     pub fn values(&self) -> &Values<'a> {
         &self.values
     }
 
     /// The same column with cells of its own, which are copied if they are borrowed.
     pub fn into_owned(self) -> Column<'static> {
-        let values = with_integers!(self.values, |cells| cells.into_owned().into());
+        let values = with_cells!(self.values, |cells| cells.into_owned().into());
         Column {
             field: self.field,
             values,
@@ -112,12 +126,15 @@ impl<'a> Column<'a> {
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        with_integers!(&self.values, |cells| cells.len()) / self.elements_per_row()
+        with_cells!(&self.values, |cells| cells.len()) / self.elements_per_row()
     }
 
     /// The nearest `f64` to a number or boolean. `None` for an empty cell, a row past the end, a
     /// code or text.
     pub fn to_f64(&self, row: usize) -> Option<f64> {
+        if let Values::F64(cells) = &self.values {
+            return self.has(row).then(|| cells[row]);
+        }
         let (negative, count) = self.count(row)?;
         let magnitude = match self.field.ty() {
             Type::Bits(_) | Type::Text => return None,
@@ -140,7 +157,7 @@ impl<'a> Column<'a> {
     pub(crate) fn count(&self, row: usize) -> Option<(bool, u128)> {
         self.has(row).then(|| match &self.values {
             Values::U128(cells) => (false, cells[row]),
-            values => with_integers!(values, |cells| (
+            values => with_cells!(values, |cells| (
                 (cells[row] as i128) < 0,
                 (cells[row] as i128).unsigned_abs()
             )),
@@ -167,6 +184,11 @@ impl<'a> Column<'a> {
             ),
             (Type::Text, Values::U128(_)) => {}
             (Type::Text, _) => refuse!("column `{name}` is text: make it with `Column::text`"),
+            (Type::Float, Values::F64(_)) => {}
+            (Type::Float, _) => refuse!("column `{name}` is float: give it as doubles"),
+            (_, Values::F64(_)) => refuse!(
+                "column `{name}` is {ty}: give it as whole counts of its unit, or declare it as float"
+            ),
             _ => {}
         }
         match self.present().map(<[bool]>::len) {
@@ -189,10 +211,10 @@ impl Column<'static> {
     }
 
     pub(crate) fn empty(field: Field) -> Column<'static> {
-        let values = if field.ty() == Type::Text {
-            Values::U128(Cow::default())
-        } else {
-            Values::U8(Cow::default())
+        let values = match field.ty() {
+            Type::Text => Values::U128(Cow::default()),
+            Type::Float => Values::F64(Cow::default()),
+            _ => Values::U8(Cow::default()),
         };
         Column::new(field, values)
     }

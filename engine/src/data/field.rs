@@ -70,6 +70,12 @@ impl Field {
     pub fn error_at(&self, value: f64) -> f64 {
         self.bound.at(value)
     }
+
+    /// The absolute, relative and quadratic error: a true result `v` errs by at most `a + r |v| + q v^2`,
+    /// and by at most [`Field::max_error`].
+    pub fn error_terms(&self) -> [f64; 3] {
+        self.bound.terms
+    }
 }
 
 /// A limit on the error of a true value `v`: both `worst` and a polynomial in `|v|`.
@@ -80,15 +86,20 @@ pub(crate) struct Bound {
     pub terms: [f64; 3],
     /// The relative precision that the job asked for, as `2^-p`.
     pub asked: f64,
+    /// Whether cells may print with an exponent. Results of format version 1 print all their whole digits.
+    pub has_significant_digits: bool,
 }
 
 impl Bound {
-    pub const EXACT: Bound = Bound { worst: 0.0, terms: [0.0; 3], asked: 0.0 };
+    pub const EXACT: Bound =
+        Bound { worst: 0.0, terms: [0.0; 3], asked: 0.0, has_significant_digits: false };
     /// The share of a published bound that is left for rounding to decimal digits.
     pub const PRINTING: f64 = 0.2;
 
     pub fn at(&self, value: f64) -> f64 {
         let [absolute, relative, quadratic] = self.terms;
-        self.worst.min(absolute + (relative + quadratic * value.abs()) * value.abs())
+        // Zero wins over an infinite factor.
+        let times = |a: f64, b: f64| if a == 0.0 || b == 0.0 { 0.0 } else { a * b };
+        self.worst.min(absolute + times(relative + times(quadratic, value.abs()), value.abs()))
     }
 }

@@ -8,6 +8,10 @@ use crate::{Column, Type, Values};
 /// A bound that holds for the worst row can be far too loose for most. Cells always get the digits
 /// of the precision that was asked for, less this factor.
 const LOOSEST: f64 = 16.0;
+/// Magnitudes that are written without an exponent, as far as their digits are earned.
+const POSITIONAL: std::ops::Range<f64> = 1e-5..1e16;
+/// Significant digits that a double always holds.
+const DOUBLE_DIGITS: i32 = 15;
 
 impl Column<'_> {
     /// A cell as text: booleans as `true` and `false`, exact numbers exactly, approximate ones with
@@ -25,6 +29,11 @@ struct Cell<'a> {
 impl fmt::Display for Cell<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (column, field) = (self.column, self.column.field());
+        if let Values::F64(_) = column.values() {
+            return column
+                .to_f64(self.row)
+                .map_or(Ok(()), |value| floating_point(f, value, &field.bound));
+        }
         let Some((negative, count)) = column.count(self.row) else { return Ok(()) };
         let sign = if negative { "-" } else { "" };
         match (field.ty(), column.values()) {
@@ -45,18 +54,75 @@ impl fmt::Display for Cell<'_> {
             }
             (Type::Fixed { fraction: fraction @ ..=Type::MAX_FRACTION, .. }, _) => {
                 let magnitude = count as f64 / (1u128 << fraction) as f64;
-                fixed_point(f, negative, count, fraction, earned_digits(&field.bound, magnitude))
+                match earned_places(&field.bound, magnitude, 1.0) {
+                    Some(places)
+                        if field.bound.has_significant_digits
+                            && wants_exponent(magnitude, places) =>
+                    {
+                        with_exponent(f, if negative { -magnitude } else { magnitude }, places)
+                    }
+                    places => fixed_point(
+                        f,
+                        negative,
+                        count,
+                        fraction,
+                        places.map(|places| places.max(0) as usize),
+                    ),
+                }
             }
             _ => write!(f, "{sign}{count}"),
         }
     }
 }
 
-/// Digits after the point that keep rounding within its share of the bound. `None` if exact.
-fn earned_digits(bound: &Bound, magnitude: f64) -> Option<usize> {
-    let least_true_value = (magnitude - bound.at(2.0 * magnitude)).max(0.0);
-    let error = bound.at(least_true_value).min(LOOSEST * bound.asked * magnitude.max(1.0));
-    (error > 0.0).then(|| (0.5 / (error * Bound::PRINTING)).log10().ceil() as usize)
+/// Digits after the point that keep rounding within its share of the bound, which may be fewer than none.
+/// `None` if exact. Where the bound is loose, the precision counts from `magnitude`, or at least from `floor`.
+fn earned_places(bound: &Bound, magnitude: f64, floor: f64) -> Option<i32> {
+    let least_true_value = (magnitude - bound.at((2.0 * magnitude).min(f64::MAX))).max(0.0);
+    // Near a pole of the tangent, the digits do go.
+    let near_pole = if bound.has_significant_digits {
+        bound.terms[2] * least_true_value * least_true_value
+    } else {
+        0.0
+    };
+    let loosest = |floor: f64| LOOSEST * bound.asked * magnitude.max(floor) + near_pole;
+    let error = Some(bound.at(least_true_value))
+        .filter(|&error| error <= loosest(1.0))
+        .unwrap_or(loosest(floor));
+    (bound.worst > 0.0).then(|| {
+        ((0.5 / Bound::PRINTING).log10() - error.max(f64::MIN_POSITIVE).log10()).ceil() as i32
+    })
+}
+
+/// Digits from the first that is not zero to the last of so many `places`.
+fn significant_digits(magnitude: f64, places: i32) -> i32 {
+    places.saturating_add(magnitude.log10().floor() as i32).saturating_add(1)
+}
+
+/// Whether some whole digits are not earned, or the earned ones follow many zeros.
+fn wants_exponent(magnitude: f64, places: i32) -> bool {
+    let digits = significant_digits(magnitude, places);
+    (places < 0 || magnitude < POSITIONAL.start && digits > 3)
+        && (1..=DOUBLE_DIGITS).contains(&digits)
+}
+
+fn with_exponent(f: &mut fmt::Formatter, value: f64, places: i32) -> fmt::Result {
+    write!(f, "{value:.*e}", significant_digits(value.abs(), places) as usize - 1)
+}
+
+fn floating_point(f: &mut fmt::Formatter, value: f64, bound: &Bound) -> fmt::Result {
+    let (magnitude, places) = (value.abs(), earned_places(bound, value.abs(), 0.0));
+    match places.map(|places| (places, significant_digits(magnitude, places))) {
+        _ if value == 0.0 => f.write_str("0"),
+        Some((_, ..=0)) => f.write_str("0"),
+        Some((places @ 0.., _)) if POSITIONAL.contains(&magnitude) => {
+            write!(f, "{value:.*}", places as usize)
+        }
+        Some((places, _)) => with_exponent(f, value, places),
+        // The fewest digits that read back as the same double.
+        None if POSITIONAL.contains(&magnitude) => write!(f, "{value}"),
+        None => write!(f, "{value:e}"),
+    }
 }
 
 fn fixed_point(
@@ -101,7 +167,8 @@ mod tests {
 
     fn shown(ty: &str, error: f64, count: i128) -> String {
         let mut field = Field::new("x", ty.parse().unwrap());
-        field.bound = Bound { worst: error, terms: [error, 0.0, 0.0], asked: error };
+        field.bound =
+            Bound { worst: error, terms: [error, 0.0, 0.0], asked: error, ..Bound::EXACT };
         Column::new(field, vec![count]).cell(0).to_string()
     }
 
@@ -112,6 +179,25 @@ mod tests {
         assert_eq!(shown("fix(18,4)", 0.0, 80), "5");
         assert_eq!(shown("fix(8,10)", 0.0, -1025), "-1.0009765625");
         assert_eq!(shown("fix(128,0)", 0.0, i128::MIN), i128::MIN.to_string());
+    }
+
+    #[test]
+    fn a_relative_bound_gives_significant_digits() {
+        let shown = |ty, values: Values<'static>| {
+            let mut field = Field::new("x", ty);
+            let (terms, asked) = ([0.0, 1e-6, 0.0], 1e-6);
+            field.bound =
+                Bound { worst: f64::INFINITY, terms, asked, has_significant_digits: true };
+            Column::new(field, values).cell(0).to_string()
+        };
+        let floats = [1.23456789e-30, -12.3456789, 1.23456789e12, 0.0]
+            .map(|x| shown(Type::Float, vec![x].into()));
+        assert_eq!(floats, ["1.2345679e-30", "-12.345679", "1.2345679e12", "0"]);
+        assert_eq!(
+            shown(Type::Fixed { integer: 50, fraction: 1 }, vec![-2469135780i64].into()),
+            "-1.2345679e9"
+        );
+        assert_eq!(Column::new(Field::new("x", Type::Float), vec![0.1]).cell(0).to_string(), "0.1");
     }
 
     #[test]

@@ -37,13 +37,15 @@ pub enum Type {
     Bits(u32),
     /// `text`: a string, held as a 128-bit hash.
     Text,
+    /// `float`: any finite double. It is for columns whose spread no fixed point holds.
+    Float,
 }
 
 impl Type {
     pub(crate) const MAX_FRACTION: u32 = 120;
     const MAX_CODE_BITS: u32 = 16_384;
 
-    /// The least and greatest count of units, or `None` for codes, text and invalid types.
+    /// The least and greatest count of units, or `None` for codes, text, floats and invalid types.
     pub fn range(self) -> Option<(i128, u128)> {
         let signed = |bits: u32| (i128::MIN >> (128 - bits), u128::MAX >> (129 - bits));
         self.check().ok()?;
@@ -57,7 +59,7 @@ impl Type {
                     .checked_pow(digits)
                     .map_or(signed(128), |limit| (1 - limit, limit as u128 - 1)),
             ),
-            Type::Bits(_) | Type::Text => None,
+            Type::Bits(_) | Type::Text | Type::Float => None,
         }
     }
 
@@ -65,6 +67,7 @@ impl Type {
     pub(crate) fn bits(self) -> u32 {
         match (self, self.range()) {
             (Type::Bits(bits), _) => bits,
+            (Type::Float, _) => super::float_layout::BITS,
             (_, Some((least, greatest))) => 128 - greatest.leading_zeros() + u32::from(least < 0),
             _ => 128,
         }
@@ -77,7 +80,7 @@ impl Type {
     /// Accepts every type that an input or a result can have.
     pub(crate) fn check(self) -> Result<()> {
         let (valid, rule) = match self {
-            Type::Bool | Type::Text => (true, ""),
+            Type::Bool | Type::Text | Type::Float => (true, ""),
             Type::Unsigned(bits) => {
                 ((1..=128).contains(&bits), "unsigned integers run from u1 to u64")
             }
@@ -113,6 +116,7 @@ impl fmt::Display for Type {
             Type::Fixed { integer, fraction } => write!(f, "fix({integer},{fraction})"),
             Type::Bits(bits) => write!(f, "bits({bits})"),
             Type::Text => write!(f, "text"),
+            Type::Float => write!(f, "float"),
         }
     }
 }
@@ -131,13 +135,14 @@ impl FromStr for Type {
         let parsed = match (name, in_brackets.is_some(), numbers.as_deref()) {
             ("bool", ..) if rest.is_empty() => Type::Bool,
             ("text", ..) if rest.is_empty() => Type::Text,
+            ("float", ..) if rest.is_empty() => Type::Float,
             ("u", false, Some(&[bits])) => Type::Unsigned(bits),
             ("i", false, Some(&[bits])) => Type::Signed(bits),
             ("dec", true, Some(&[digits, scale])) => Type::Decimal { digits, scale },
             ("fix", true, Some(&[integer, fraction])) => Type::Fixed { integer, fraction },
             ("bits", true, Some(&[bits])) => Type::Bits(bits),
             _ => refuse!(
-                "unknown type `{text}`: the types are bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), bits(N) and text"
+                "unknown type `{text}`: the types are bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N) and text"
             ),
         };
         parsed.check()?;

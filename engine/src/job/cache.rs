@@ -32,7 +32,7 @@ impl JobCache {
     ) -> Option<Arc<Job>> {
         let (mut jobs, options) = (self.jobs(), for_rows(options, rows));
         let at = jobs.iter().position(|(fields, job)| {
-            let has_aggregates = job.on_fresh_inputs.folding.is_some();
+            let has_aggregates = !job.outline.folds.is_empty();
             let max_rows = if has_aggregates { options.max_rows } else { job.options.max_rows };
             (&fields[..], &job.description[..]) == (schema, expressions)
                 && job.options == Options { max_rows, ..options }

@@ -3,6 +3,7 @@
 mod cache;
 mod options;
 mod plan;
+mod stage;
 
 use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock};
@@ -10,13 +11,14 @@ use std::time::Duration;
 
 use crate::data::OTHER;
 use crate::error::{nearest, refuse};
-use crate::plan::{Choices, Recipe, of_statements};
-use crate::run::{Agreement, Inputs, Seed};
+use crate::plan::{Choices, Outline, Recipe, of_statements, outline};
+use crate::run::{Agreement, Extent, Inputs, Seed};
 use crate::share::{Header, Stored};
 use crate::{Error, Field, Result, syntax};
 pub use cache::JobCache;
 pub use options::{Favor, Options};
-pub(crate) use plan::{Folding, Plan, Stage};
+pub(crate) use plan::{Folding, Plan};
+pub(crate) use stage::Stage;
 
 /// With fewer rows in either table, lifting codes for a dot product costs more than it saves.
 const DOT_PRODUCT_ROWS: u64 = 32;
@@ -44,8 +46,9 @@ pub struct Job {
     inputs: Vec<Field>,
     /// A hash of the inputs.
     pub(crate) schema_tag: [u8; 16],
-    outputs: Vec<Field>,
-    pub(crate) on_fresh_inputs: Arc<Plan>,
+    outline: Outline,
+    /// Those that its outline and its cost are for.
+    choices: Choices,
     plans: RwLock<Vec<Arc<Plan>>>,
 }
 
@@ -53,7 +56,7 @@ impl Job {
     /// Compiles `expressions`, each `name = expression` or a bare expression, against `schema`. The
     /// columns of a second table to match against are those made by [`Field::of_other`].
     ///
-    /// Fails on a syntax error, an unknown name, or a value that could need more than 128 bits.
+    /// Fails on a syntax error, an unknown name, or a result that is a whole number of more than 128 bits.
     pub fn compile(
         expressions: &[impl AsRef<str>],
         schema: &[Field],
@@ -98,23 +101,23 @@ impl Job {
         let favor = if options.favor == Favor::Auto { Favor::Rounds } else { options.favor };
         let choices = Choices {
             precision: options.precision,
+            exact: options.exact,
             favor,
             row_limit: options.row_limit(),
             dot_products: inputs.iter().any(Field::is_of_other),
             tallies: false,
         };
-        let plan =
-            Arc::new(Plan::new(&*recipe, inputs.iter().map(Stored::fresh).collect(), choices)?);
-        let outputs = plan.outputs.iter().map(|output| output.field.clone()).collect();
+        let outline =
+            outline(&*recipe, &Vec::from_iter(inputs.iter().map(Stored::fresh)), choices)?;
         Ok(Job {
             description,
             options: options.clone(),
             recipe,
             schema_tag: *Seed::derived(&[format!("{inputs:?}").as_bytes()]).0,
             inputs,
-            outputs,
-            plans: RwLock::new(vec![plan.clone()]),
-            on_fresh_inputs: plan,
+            outline,
+            choices,
+            plans: RwLock::default(),
         })
     }
 
@@ -131,12 +134,27 @@ impl Job {
 
     /// The columns that the job makes, with their types and error bounds.
     pub fn outputs(&self) -> &[Field] {
-        &self.outputs
+        &self.outline.outputs
     }
 
     /// Whether the result is one row of totals, rather than a row for each row of the input.
     pub fn is_total(&self) -> bool {
-        self.on_fresh_inputs.folding.is_some() && !self.has_other()
+        !self.outline.ends_in_rows && !self.has_other()
+    }
+
+    /// Whether its rows can be done in shards or batches. They cannot if the job reads them more than once:
+    /// where rows use a total, as in `x - mean(x)`, and for the variance of floats.
+    pub fn can_be_sharded(&self) -> bool {
+        self.has_other() || self.outline.folds.len() + usize::from(self.outline.ends_in_rows) == 1
+    }
+
+    pub(crate) fn check_shardable(&self) -> Result<()> {
+        if !self.can_be_sharded() {
+            refuse!(
+                "the job needs totals of all rows before it reads them again, so it cannot be done in shards or batches: run it on the whole table"
+            );
+        }
+        Ok(())
     }
 
     fn has_other(&self) -> bool {
@@ -146,12 +164,17 @@ impl Job {
     /// Steps whose result can be off in a way that users may not expect, such as a comparison of
     /// approximate numbers. The outputs' bounds cover their values, but not which rows are empty.
     pub fn warnings(&self) -> &[String] {
-        &self.on_fresh_inputs.warnings
+        &self.outline.warnings
     }
 
     /// The cost of a row. Under [`Favor::Auto`], that of the algorithms with few rounds.
     pub fn cost(&self) -> Cost {
-        self.on_fresh_inputs.cost()
+        self.on_fresh_inputs().cost()
+    }
+
+    pub(crate) fn on_fresh_inputs(&self) -> Arc<Plan> {
+        self.plan(self.inputs.iter().map(Stored::fresh).collect(), self.choices)
+            .expect("its outline had no fault")
     }
 
     /// Which of the `tables` holds `input`, and in which column.
@@ -229,6 +252,9 @@ impl Job {
         plan: impl Fn(Vec<Stored>, Choices) -> std::result::Result<Arc<Plan>, E>,
     ) -> std::result::Result<Agreement<'a>, E> {
         self.check_second_table(&inputs)?;
+        if inputs.extent != Extent::Whole {
+            self.check_shardable()?;
+        }
         let tables = &inputs.tables;
         let places = self
             .inputs
@@ -253,7 +279,7 @@ impl Job {
                     favor,
                     dot_products: inputs.has_other && rows.min(other_rows) >= DOT_PRODUCT_ROWS,
                     tallies: favor == Favor::Bits && !inputs.has_other && rows >= TALLIED_ROWS,
-                    ..self.on_fresh_inputs.choices
+                    ..self.choices
                 },
             )
         };
@@ -270,7 +296,7 @@ impl Job {
             (favor, _) => plan(favor)?,
         };
         let (folded_rows, limit) = (inputs.folded_rows().end, self.options.row_limit());
-        if plan.folding.is_some() && folded_rows > limit {
+        if !plan.folds.is_empty() && folded_rows > limit {
             return Err(Error::input(format!(
                 "the job's aggregates were compiled for {limit} rows, and there are {folded_rows}: raise `max_rows` in its options"
             )).into());
@@ -292,7 +318,7 @@ impl Job {
         if let Some(plan) = known(&plans) {
             return Ok(plan);
         }
-        let plan = Arc::new(Plan::new(&*self.recipe, inputs, choices)?);
+        let plan = Arc::new(Plan::new(&*self.recipe, &self.outline, inputs, choices)?);
         plans.push(plan.clone());
         Ok(plan)
     }
@@ -310,7 +336,7 @@ impl fmt::Debug for Job {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_struct("Job")
             .field("description", &self.description)
-            .field("outputs", &self.outputs)
+            .field("outputs", &self.outline.outputs)
             .finish_non_exhaustive()
     }
 }

@@ -21,13 +21,14 @@ pub enum Favor {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Options {
     pub(crate) precision: u32,
+    pub(crate) exact: bool,
     pub(crate) favor: Favor,
     pub(crate) max_rows: Option<u64>,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { precision: 24, favor: Favor::Auto, max_rows: None }
+        Options { precision: 24, exact: false, favor: Favor::Auto, max_rows: None }
     }
 }
 
@@ -36,6 +37,13 @@ impl Options {
     #[must_use]
     pub fn precision(self, bits: u32) -> Options {
         Options { precision: bits, ..self }
+    }
+
+    /// Refuses a job in which a sum or a product of exact numbers has too many digits to stay exact. By
+    /// default such a step is rounded, with a warning.
+    #[must_use]
+    pub fn exact(self, exact: bool) -> Options {
+        Options { exact, ..self }
     }
 
     /// Overrides the choice between few rounds and few bits.

@@ -50,8 +50,14 @@ impl Mesh {
             if hand.chunks() == 0 {
                 shifts[0].resting.push(lane);
             } else {
-                let pipeline =
-                    Pipeline::new(role, task, hand, pace.window(cut, hand.chunks()), lane);
+                let pipeline = Pipeline::new(
+                    role,
+                    task,
+                    hand,
+                    pace.window(cut, hand.chunks()),
+                    pace.memory,
+                    lane,
+                );
                 shifts[number % threads].working.push((lane, pipeline));
             }
         }

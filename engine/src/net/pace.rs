@@ -16,6 +16,8 @@ use crate::run::Cut;
 const FRAME_BYTES: usize = 512 << 10;
 /// The most that one chunk may keep in memory for the sake of that.
 const CHUNK_BYTES: usize = 8 << 20;
+/// But frames of less than this cost more in system calls than a chunk gains from the cache.
+const LEAST_FRAME_BYTES: usize = 160 << 10;
 /// Chunks in flight on a link without delay: while one is computed, others travel.
 const LEAST_WINDOW: usize = 4;
 /// The window grows with the round trip, to fill a link of 40 Gbit/s,
@@ -30,13 +32,15 @@ const WAKE_UP: Duration = Duration::from_micros(100);
 const NEARBY: Duration = Duration::from_millis(2);
 
 /// Nearby, the CPUs set the pace, so all bits count. Further off the busiest link does.
-const NEAR_BITS_PER_SECOND: f64 = 1e10;
+const NEAR_BITS_PER_SECOND: f64 = 6e9;
 const FAR_BITS_PER_SECOND: f64 = 1e9;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pace {
     /// The least and the best number of blocks in a chunk.
     pub chunk_range: [usize; 2],
+    /// What one lane may take, in bytes.
+    pub memory: usize,
     /// Blocks of one lane whose frames fill the link, and blocks that its memory holds.
     travelling_blocks: usize,
     affordable_blocks: usize,
@@ -58,7 +62,8 @@ impl Pace {
             };
             64 * programs.iter().map(lines).fold(1, usize::max)
         };
-        let mut best = (FRAME_BYTES / frame_bytes).min(CHUNK_BYTES / kept_bytes(|_| false));
+        let mut best = (CHUNK_BYTES / kept_bytes(|_| false))
+            .clamp(LEAST_FRAME_BYTES / frame_bytes, FRAME_BYTES / frame_bytes);
         if round_trip >= NEARBY {
             // The link sets the pace, and small chunks follow one another on it more closely.
             best /= 4;
@@ -71,6 +76,7 @@ impl Pace {
         let travelling_bytes = BYTES_PER_SECOND * delay.as_secs_f64() / lanes as f64;
         Pace {
             chunk_range: [stage.least_blocks, 1 << best.max(stage.least_blocks).ilog2()],
+            memory,
             travelling_blocks: travelling_bytes as usize / frame_bytes,
             affordable_blocks: memory / kept_bytes(|program| program.loading_steps().len() > 1),
         }
@@ -97,10 +103,12 @@ impl Pace {
         };
         let links =
             stage.programs.iter().flat_map(|program| [0, 1].map(|side| bits_to(program, side)));
-        let sending = match round_trip < NEARBY {
-            true => cost.wire_bits / NEAR_BITS_PER_SECOND,
-            false => f64::from(links.fold(0, u32::max)) / FAR_BITS_PER_SECOND,
+        let waiting = latency / in_flight as f64;
+        let per_row = match round_trip < NEARBY {
+            // While one chunk waits, the CPUs work on another.
+            true => waiting.max(cost.wire_bits / NEAR_BITS_PER_SECOND),
+            false => waiting + f64::from(links.fold(0, u32::max)) / FAR_BITS_PER_SECOND,
         };
-        latency + rows * (sending + latency / in_flight as f64)
+        latency + rows * per_row
     }
 }

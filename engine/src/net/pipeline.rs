@@ -21,8 +21,6 @@ use crate::{Result, Role, Stats};
 const BATCH_BYTES: usize = 256 << 10;
 /// However few bytes that is, it returns to the network after this many steps.
 const BATCH_STEPS: usize = 64;
-/// Fresh memory costs a page fault for every 4 KiB, so a lane keeps this much for its next pass.
-const SPARE_BYTES: usize = 24 << 20;
 
 /// Memory that no chunk has. The latest to come back is the first to go out, as it may still be in cache.
 #[derive(Default)]
@@ -62,6 +60,8 @@ pub(super) struct Pipeline<'a> {
     /// The started chunks whose next step has its frames.
     ready: VecDeque<u64>,
     spares: Spares,
+    /// Fresh memory costs a page fault for every 4 KiB, so the lane keeps this much for its next pass.
+    spare_bytes: usize,
     stats: Stats,
 }
 
@@ -77,6 +77,7 @@ impl<'a> Pipeline<'a> {
         task: &'a Task<'a>,
         hand: Hand,
         window: u64,
+        spare_bytes: usize,
         lane: &mut Lane,
     ) -> Pipeline<'a> {
         let first_number = lane.next_chunk;
@@ -94,6 +95,7 @@ impl<'a> Pipeline<'a> {
             flights: VecDeque::new(),
             ready: VecDeque::new(),
             spares: std::mem::take(&mut lane.spares),
+            spare_bytes,
             stats: Stats::default(),
         }
     }
@@ -122,7 +124,7 @@ impl<'a> Pipeline<'a> {
                 .filter_map(|inboxes| inboxes.last())
                 .map(|inbox| inbox.len())
                 .sum::<usize>();
-        let kept = SPARE_BYTES / (64 * one_of_each.max(1));
+        let kept = self.spare_bytes / (64 * one_of_each.max(1));
         slots.drain(..slots.len().saturating_sub(kept));
         for inboxes in inboxes {
             inboxes.drain(..inboxes.len().saturating_sub(kept));

@@ -148,6 +148,7 @@ impl Party {
         let offer = Offer {
             description: description.clone(),
             precision: options.precision,
+            exact: options.exact,
             favor: options.favor,
             max_rows: options.max_rows,
             tables: headers(&holding.tables),

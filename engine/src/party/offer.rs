@@ -12,6 +12,7 @@ use crate::{Favor, Result, Role};
 pub(super) struct Offer {
     pub description: Vec<String>,
     pub precision: u32,
+    pub exact: bool,
     pub favor: Favor,
     pub max_rows: Option<u64>,
     /// A holder's tables and what it does with them, as in its `Holding`.
@@ -33,7 +34,7 @@ impl Offer {
     pub fn encode(&self, out: &mut Vec<u8>) {
         put_list(out, &self.description, |out, text| put_text(out, text));
         out.extend([self.precision, self.round_trip_micros].map(u32::to_le_bytes).as_flattened());
-        out.push(self.favor as u8);
+        out.extend([self.exact.into(), self.favor as u8]);
         out.extend([self.schema_tag, self.nonce].as_flattened());
         [&self.tables, &self.parts]
             .into_iter()
@@ -56,6 +57,7 @@ impl Offer {
             description: bytes.list(Reader::text)?,
             precision: bytes.u32()?,
             round_trip_micros: bytes.u32()?,
+            exact: bytes.flag()?,
             favor: *FAVORS.get(usize::from(bytes.u8()?))?,
             schema_tag: bytes.array()?,
             nonce: bytes.array()?,
@@ -95,7 +97,7 @@ pub(super) fn gist(offers: &[Offer; 3]) -> [u8; 32] {
 /// Fails with what differs, unless the offers of the EVH, the KH and the helper fit together.
 pub(super) fn compare(offers: &[Offer; 3]) -> Result<()> {
     type Describe = fn(&Offer) -> String;
-    let aspects: [(&str, Describe); 4] = [
+    let aspects: [(&str, Describe); 5] = [
         ("row limits", |offer| offer.max_rows.map_or("none".to_owned(), |rows| rows.to_string())),
         ("jobs", |offer| {
             offer
@@ -106,6 +108,7 @@ pub(super) fn compare(offers: &[Offer; 3]) -> Result<()> {
                 .join(" ")
         }),
         ("precisions", |offer| offer.precision.to_string()),
+        ("rules on rounding", |offer| if offer.exact { "--exact" } else { "none" }.to_owned()),
         ("choices between rounds and bits", |offer| format!("{:?}", offer.favor).to_lowercase()),
     ];
     for (aspect, of) in aspects {

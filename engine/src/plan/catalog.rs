@@ -1,9 +1,9 @@
 //! Single operations by name, each with all its algorithms.
 
 use super::integer::power;
-use super::number::Number;
+use super::number::{Fixed, Form, Number};
 use super::value::{Data, Value};
-use super::{Planner, paper};
+use super::{Output, Planner, paper};
 use crate::error::{nearest, refuse};
 use crate::{Favor, Field, Job, Options, Result, Type};
 
@@ -52,7 +52,7 @@ const fn expression(
 }
 
 /// The first entry of an operation is its default.
-const PRODUCTION: [Entry; 24] = {
+const PRODUCTION: [Entry; 26] = {
     use Favor::{Auto, Bits, Rounds};
     use Inputs::*;
     [
@@ -95,6 +95,18 @@ const PRODUCTION: [Entry; 24] = {
             inputs: Codes(1),
             body: Body::Protocol(&["y"], Auto, xor_to_add),
         },
+        Entry {
+            op: "x2a",
+            variant: "few-rounds",
+            inputs: Codes(1),
+            body: Body::Protocol(&["y"], Rounds, xor_to_add),
+        },
+        Entry {
+            op: "x2a",
+            variant: "few-bits",
+            inputs: Codes(1),
+            body: Body::Protocol(&["y"], Bits, xor_to_add),
+        },
         expression("msb", "default", Unsigned(1), "y = msb(a)", Auto),
         expression("sin", "default", Fixed(4), "y = sin(a)", Auto),
         expression("cos", "default", Fixed(4), "y = cos(a)", Auto),
@@ -108,27 +120,36 @@ const PRODUCTION: [Entry; 24] = {
     ]
 };
 
-fn modular_product(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
-    let [a, b] = planner.numbers(call.inputs)?.map(|x: Number| planner.ring(x.int, call.bits));
-    let product = planner.cx.mul(a, b);
-    Ok(vec![Number::whole(planner.residue(product, [0.into(), power(call.bits) - 1])).into()])
+fn modular_product(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+    let [a, b] = [0, 1].map(|index| p.ints.ring(call.fixed(index).int, call.bits));
+    let product = p.ints.cx.mul(a, b);
+    Ok(vec![Number::whole(p.ints.residue(product, [0.into(), power(call.bits) - 1])).into()])
 }
 
-fn add_to_xor(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
-    let a = planner.whole_number(&call.inputs[0])?;
-    let bits = planner.bits(a, call.bits, planner.cx.favor);
-    Ok(vec![Number::whole(planner.with_bits(&bits, planner.range(a))).into()])
+fn add_to_xor(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+    let a = call.fixed(0).int;
+    let bits = p.ints.bits(a, call.bits);
+    Ok(vec![Number::whole(p.ints.with_bits(&bits, p.ints.range(a))).into()])
 }
 
-fn xor_to_add(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+fn xor_to_add(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
     if call.bits > 128 {
         refuse!("x2a takes at most 128 bits, the widest ring");
     }
-    let sum = planner.cx.xor_to_add(call.code(0), false, call.bits);
-    Ok(vec![Number::whole(planner.residue(sum, [0.into(), power(call.bits) - 1])).into()])
+    let range = [0.into(), power(call.bits) - 1];
+    let bits = p.ints.with_bits(call.code(0), range.clone());
+    let sum = p.ints.ring(bits, call.bits);
+    Ok(vec![Number::whole(p.ints.residue(sum, range)).into()])
 }
 
 impl Call<'_> {
+    pub fn fixed(&self, index: usize) -> &Fixed {
+        let Data::Number(Number { form: Form::Fixed(x), .. }) = &self.inputs[index] else {
+            unreachable!("the entry takes numbers")
+        };
+        x
+    }
+
     pub fn code(&self, index: usize) -> &[crate::protocol::Secret] {
         let Data::Code(bits) = &self.inputs[index] else { unreachable!("the entry takes codes") };
         bits
@@ -231,12 +252,15 @@ impl Job {
                         planner,
                         &Call { inputs: &inputs, bits, parameters: &parameters },
                     )?;
-                    let named = names.iter().zip(values);
-                    named
-                        .map(|(name, value)| {
-                            Ok((name.to_string(), planner.settled(Ok(value), &[], &title)?))
-                        })
-                        .collect()
+                    planner.report(&title)?;
+                    let output = |(name, value): (&&str, Value)| Output {
+                        name: name.to_string(),
+                        value,
+                        precision: planner.precision,
+                        is_total: false,
+                        wide_step: None,
+                    };
+                    Ok(names.iter().zip(values).map(output).collect())
                 };
                 Job::from_recipe(vec![description], Box::new(recipe), fields, &options)
             }

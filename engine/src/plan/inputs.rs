@@ -4,15 +4,14 @@ use jos_kernels::Kind;
 use num_bigint::BigInt;
 
 use super::Planner;
-use super::compare::Truth;
-use super::error_bound::ErrorBound;
-use super::integer::Int;
-use super::number::{Notation, Number};
+use super::integer::{Int, power};
+use super::number::{ErrorBound, Fixed, Float, Notation, Number, Signs, Truth};
 use super::real;
 use super::value::{Data, Value};
 use crate::Type;
 use crate::circuit::{Port, Wire};
-use crate::protocol::Secret;
+use crate::data::float_layout as layout;
+use crate::protocol::{Context, Secret};
 use crate::role::Knowers;
 use crate::share::{Encoding, Stored};
 
@@ -23,95 +22,111 @@ struct Origin {
     key_knowers: Knowers,
 }
 
-impl Planner {
-    fn piece(
-        &mut self,
-        Origin { input, key_knowers }: Origin,
-        piece: u32,
-        kind: Kind,
-    ) -> [Wire; 2] {
-        let graph = &mut self.cx.graph;
+impl Origin {
+    fn piece(self, cx: &mut Context, piece: u32, kind: Kind) -> [Wire; 2] {
+        let Origin { input, key_knowers } = self;
         [
-            graph.load(kind, Port::Value { input, piece }, Knowers::EVH),
-            graph.load(kind, Port::Key { input, piece }, key_knowers),
+            cx.graph.load(kind, Port::Value { input, piece }, Knowers::EVH),
+            cx.graph.load(kind, Port::Key { input, piece }, key_knowers),
         ]
     }
 
-    /// The low `width` bits of the stored `E` and `K`, as bits or as a number.
-    fn stored_sides(&mut self, origin: Origin, stored_width: u32, width: u32) -> [Vec<Wire>; 2] {
+    /// The limbs that hold the low `width` bits of the stored `E` and `K`.
+    fn sides(self, cx: &mut Context, stored_width: u32, width: u32) -> [Vec<Wire>; 2] {
         let kind = Kind::of(stored_width).min(Kind::W32);
         let (e, k) =
-            (0..width.div_ceil(32)).map(|piece| self.piece(origin, piece, kind).into()).unzip();
+            (0..width.div_ceil(32)).map(|piece| self.piece(cx, piece, kind).into()).unzip();
         [e, k]
     }
 
-    fn stored_bits(&mut self, origin: Origin, width: u32) -> Vec<Secret> {
-        let limbs = self.stored_sides(origin, width, width);
+    fn bits(self, cx: &mut Context, width: u32) -> Vec<Secret> {
+        let limbs = self.sides(cx, width, width);
         let bit = |i: u32| {
             let sides = limbs
                 .each_ref()
-                .map(|limbs| self.cx.graph.field(limbs[i as usize / 32], i % 32, 1, Kind::Plane));
-            self.cx.pair(sides, 1)
+                .map(|limbs| cx.graph.field(limbs[i as usize / 32], i % 32, 1, Kind::Plane));
+            cx.pair(sides, 1)
         };
         (0..width).map(bit).collect()
     }
 
-    fn stored_integer(&mut self, origin: Origin, stored: &Stored, range: [BigInt; 2]) -> Int {
+    fn integer(self, p: &mut Planner, stored: &Stored, range: [BigInt; 2]) -> Int {
         let capacity = stored.width;
         if stored.encoding == Encoding::Xor {
-            let bits = self.stored_bits(origin, capacity);
-            return self.with_bits(&bits, range);
+            let bits = self.bits(&mut p.ints.cx, capacity);
+            return p.ints.with_bits(&bits, range);
         }
-        self.stored(range, capacity, move |planner, width| {
-            let sides = planner
-                .stored_sides(origin, capacity, width)
-                .map(|limbs| planner.cx.graph.join(&limbs, Kind::of(width)));
-            planner.cx.pair(sides, width)
+        p.ints.stored(range, capacity, move |ints, width| {
+            let sides = self
+                .sides(&mut ints.cx, capacity, width)
+                .map(|limbs| ints.cx.graph.join(&limbs, Kind::of(width)));
+            ints.cx.pair(sides, width)
         })
     }
 
-    pub(super) fn input(&mut self, input: u32, stored: &Stored) -> Value {
-        let origin = Origin {
-            input,
-            key_knowers: if stored.fresh { Knowers::KH_HELPER } else { Knowers::KH },
+    fn float(self, p: &mut Planner, stored: &Stored, error: ErrorBound) -> Value {
+        let cell = self.integer(p, stored, [0.into(), power(layout::BITS) - 1]);
+        let bits = p.ints.bits(cell, layout::BITS);
+        // The mantissa of a result may have carried into its exponent.
+        let ([lowest, highest], carry) = (layout::TOPS, i64::from(!error.is_zero()));
+        let biased = p.ints.with_bits(
+            &bits[layout::EXPONENT],
+            [lowest - carry, highest + carry].map(|top| (top + layout::BIAS).into()),
+        );
+        let top = p.ints.linear(&[(1.into(), biased)], -layout::BIAS);
+        let unused = if error.is_zero() { layout::BEYOND_DOUBLE } else { 0 };
+        let float = Float {
+            flip: Some(bits[layout::NEGATIVE]),
+            nonzero: Some(bits[layout::NONZERO]),
+            signs: Signs::BOTH,
+            error,
+            ..Float::with_fraction(p, &bits[layout::FRACTION][unused..], None, top)
         };
-        let (ty, bound) = (stored.field.ty(), stored.field.bound);
-        let (least, greatest) = ty.range().unwrap_or((0, u128::MAX));
-        let range = [least.into(), greatest.into()];
-        let data = match ty {
-            Type::Bool => Data::Bool(Truth {
-                bit: self.stored_bits(origin, 1)[0],
-                doubtful: bound.worst > 0.0,
-            }),
-            Type::Bits(bits) => Data::Code(self.stored_bits(origin, bits)),
-            Type::Text => Data::Text(self.stored_integer(origin, stored, range)),
-            _ => {
-                let (scale, notation) = match ty {
-                    Type::Decimal { scale, .. } => {
-                        (real::integer(10).pow(-(scale as i32)), Notation::Decimal)
-                    }
-                    Type::Fixed { fraction, .. } if bound.worst > 0.0 => {
-                        (real::two_to(-i64::from(fraction)), Notation::Any)
-                    }
-                    Type::Fixed { fraction, .. } => {
-                        (real::two_to(-i64::from(fraction)), Notation::Binary)
-                    }
-                    _ => (real::integer(1), Notation::Integer),
-                };
-                let [absolute, relative, quadratic] = bound.terms;
-                let error = ErrorBound { worst: bound.worst, absolute, relative, quadratic };
-                Data::Number(Number {
-                    int: self.stored_integer(origin, stored, range),
-                    scale,
-                    error,
-                    notation,
-                })
-            }
-        };
-        let present = stored.field.is_nullable().then(|| {
-            let sides = self.piece(origin, stored.limbs(), Kind::Plane);
-            self.cx.pair(sides, 1)
-        });
-        Value { data, present, zeroed: true }
+        // Only a job's result can have overflowed, and such a column is never exact.
+        let lost =
+            (stored.field.is_nullable() && !error.is_zero()).then_some(bits[layout::OVERFLOW]);
+        Value::from(Number::from(float.settled(p))).with_lost(lost)
     }
+}
+
+pub fn value(p: &mut Planner, input: u32, stored: &Stored) -> Value {
+    let origin =
+        Origin { input, key_knowers: if stored.fresh { Knowers::KH_HELPER } else { Knowers::KH } };
+    let (ty, bound) = (stored.field.ty(), stored.field.bound);
+    let ((least, greatest), [absolute, relative, quadratic]) =
+        (ty.range().unwrap_or((0, u128::MAX)), bound.terms);
+    let (range, error) = (
+        [least.into(), greatest.into()],
+        ErrorBound { worst: bound.worst, absolute, relative, quadratic },
+    );
+    let value: Value = match ty {
+        Type::Bool => {
+            Data::Bool(Truth { bit: origin.bits(&mut p.ints.cx, 1)[0], doubtful: !error.is_zero() })
+                .into()
+        }
+        Type::Bits(bits) => Data::Code(origin.bits(&mut p.ints.cx, bits)).into(),
+        Type::Text => Data::Text(origin.integer(p, stored, range)).into(),
+        Type::Float => origin.float(p, stored, error),
+        _ => {
+            let (scale, notation) = match ty {
+                Type::Decimal { scale, .. } => {
+                    (real::integer(10).pow(-(scale as i32)), Notation::Decimal)
+                }
+                Type::Fixed { fraction, .. } => (
+                    real::two_to(-i64::from(fraction)),
+                    if error.is_zero() { Notation::Binary } else { Notation::Any },
+                ),
+                _ => (real::integer(1), Notation::Integer),
+            };
+            let noise = if notation == Notation::Any { absolute.min(bound.asked) } else { 0.0 };
+            Number::from(Fixed { int: origin.integer(p, stored, range), scale, error, noise })
+                .written(notation)
+                .into()
+        }
+    };
+    let present = stored.field.is_nullable().then(|| {
+        let sides = origin.piece(&mut p.ints.cx, stored.limbs(), Kind::Plane);
+        p.ints.cx.pair(sides, 1)
+    });
+    Value { present, ..value }
 }

@@ -1,46 +1,53 @@
 //! The planner: from expressions to protocols.
 //!
-//! Every value is an integer with a public scale, range and error bound. From these the planner picks
-//! rings, conversions and truncations, and refuses what cannot fit.
+//! | Room | What it knows |
+//! |---|---|
+//! | `integer` | Secret integers with public ranges, and the rings that they need |
+//! | `number` | The three forms of number, their arithmetic and their error bounds |
+//! | `function` | Real functions |
+//! | `aggregate` | Totals over rows |
+//! | `expression` | What the language's operators and names mean, and empty cells |
+//! | `paper` | The algorithms of the paper that are not the defaults |
 
 mod aggregate;
-mod bitwise;
 mod catalog;
-mod compare;
-mod divide;
-mod error_bound;
-mod exponential;
 mod expression;
-mod fold;
-mod functions;
+mod float_output;
+mod function;
 mod inputs;
 mod integer;
+mod notes;
 mod number;
-mod operators;
 mod outputs;
 mod paper;
-mod polynomial;
 mod real;
-mod shift;
-mod trigonometry;
+mod result_type;
 mod value;
 
-use crate::circuit::{Graph, Wire};
+use crate::circuit::{Graph, Scope, Wire};
 use crate::protocol::Context;
 use crate::share::Stored;
-use crate::{Error, Favor, Result};
+use crate::{Error, Favor, Field, Result};
+pub(crate) use aggregate::{Folds, Stages, TALLY_ROWS, Term};
 pub(crate) use expression::of_statements;
-use fold::Aggregates;
-pub(crate) use fold::{Stages, TALLY_ROWS, Term};
+use integer::Integers;
+use notes::Notes;
+pub(crate) use outputs::Output;
 pub(crate) use value::Value;
 
 /// Recursion follows the depth of the expressions, which their length limits.
 const STACK_BYTES: usize = 512 << 20;
+/// That of a double, which totals are finished at and no statement is raised beyond.
+const BEST_PRECISION: u32 = 52;
+/// What the steps inside one function may have.
+const MAX_PRECISION: u32 = 56;
 
 /// What a plan depends on, besides its recipe and its inputs.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Choices {
     pub precision: u32,
+    /// Whether to refuse rather than round a product of exact numbers.
+    pub exact: bool,
     pub favor: Favor,
     /// The most rows that an aggregate runs over.
     pub row_limit: u64,
@@ -50,85 +57,178 @@ pub(crate) struct Choices {
     pub tallies: bool,
 }
 
-#[derive(Default)]
 pub(crate) struct Planner {
-    cx: Context,
+    ints: Integers,
+    choices: Choices,
+    /// That of the current step.
     precision: u32,
-    row_limit: u64,
-    dot_products: bool,
-    tallies: bool,
-    aggregates: Aggregates,
-    /// Whether an output comes from an aggregate.
-    has_totals: bool,
-    ints: Vec<integer::Node>,
-    demands: Vec<integer::Demand>,
-    /// Set when a step does not fit in 128 bits. The expression that holds it is then refused.
-    too_wide: bool,
-    /// Why the latest step deserves a warning.
-    doubt: Option<&'static str>,
-    warnings: Vec<String>,
+    /// That of each statement, where it is more than the job's.
+    precisions: Vec<u32>,
+    folds: Folds,
+    notes: Notes,
 }
 
-/// Makes named results from a job's inputs.
-pub(crate) type Recipe =
-    dyn Fn(&mut Planner, Vec<Value>) -> Result<Vec<(String, Value)>> + Send + Sync;
+impl Planner {
+    /// The error of rounding to the current precision.
+    fn tolerance(&self) -> f64 {
+        real::exp2(-i64::from(self.precision))
+    }
+
+    fn at_precision<T>(&mut self, precision: u32, work: impl FnOnce(&mut Planner) -> T) -> T {
+        let before = std::mem::replace(&mut self.precision, precision.min(MAX_PRECISION));
+        let result = work(self);
+        self.precision = before;
+        result
+    }
+
+    fn more_precisely<T>(&mut self, bits: u32, work: impl FnOnce(&mut Planner) -> T) -> T {
+        self.at_precision(self.precision + bits, work)
+    }
+
+    /// With mantissas that hold any double or 63-bit integer.
+    fn with_all_bits<T>(&mut self, work: impl FnOnce(&mut Planner) -> T) -> T {
+        self.at_precision(MAX_PRECISION, work)
+    }
+
+    /// For steps that follow the totals. They are few, so precision is free, and on one row bits are too.
+    fn for_totals<T>(&mut self, work: impl FnOnce(&mut Planner) -> T) -> T {
+        let favor = if self.folds.has_other { self.ints.cx.favor } else { Favor::Rounds };
+        let before = std::mem::replace(&mut self.ints.cx.favor, favor);
+        let result = self.at_precision(self.precision.max(BEST_PRECISION), work);
+        self.ints.cx.favor = before;
+        result
+    }
+}
+
+/// Makes results from a job's inputs.
+pub(crate) type Recipe = dyn Fn(&mut Planner, Vec<Value>) -> Result<Vec<Output>> + Send + Sync;
+
+/// What a job promises. It is the same for every way in which its inputs are encrypted, and for every
+/// choice of algorithms: each shard may have another.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Outline {
+    pub outputs: Vec<Field>,
+    pub warnings: Vec<String>,
+    /// For each pass that folds the rows, the width of each term.
+    pub folds: Vec<Vec<u32>>,
+    /// Whether a pass with an output for each row follows those.
+    pub ends_in_rows: bool,
+}
 
 /// A job as wires.
 pub(crate) struct Circuit {
     pub graph: Graph,
     /// For each party, the pieces of all outputs in order.
     pub results: [Vec<Wire>; 3],
-    pub aggregates: Option<Aggregates>,
+    pub folds: Folds,
     pub outputs: Vec<Stored>,
-    pub warnings: Vec<String>,
+    warnings: Vec<String>,
 }
 
-/// Plans twice: the first pass learns the widest ring in which each value is used, so that the second
-/// computes and masks it only once.
-pub(crate) fn plan(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<Circuit> {
-    let Choices { precision, favor, row_limit, dot_products, tallies } = choices;
-    #[cfg(test)]
-    let fault = crate::circuit::Fault::planted();
-    let pass = |demands| {
-        let mut cx = Context::default();
-        cx.favor = favor;
-        #[cfg(test)]
-        {
-            cx.graph.sabotage.fault = fault;
+impl Circuit {
+    pub fn outline(&self) -> Outline {
+        Outline {
+            outputs: self.outputs.iter().map(|output| output.field.clone()).collect(),
+            warnings: self.warnings.clone(),
+            folds: self
+                .folds
+                .passes
+                .iter()
+                .map(|pass| pass.terms.iter().map(|term| term.width).collect())
+                .collect(),
+            ends_in_rows: self.folds.ends_in_rows || self.folds.needed == 0,
         }
-        let mut planner = Planner {
-            cx,
-            precision,
-            row_limit,
-            dot_products,
-            tallies,
-            demands,
-            ..Planner::default()
-        };
-        let values = (0..).zip(inputs).map(|(index, input)| planner.input(index, input)).collect();
-        let (mut results, mut outputs) = (<[Vec<Wire>; 3]>::default(), Vec::new());
-        for (name, value) in recipe(&mut planner, values)? {
-            outputs.push(planner.output(&name, value, &mut results)?);
-        }
-        let aggregates = planner.has_totals.then(|| planner.aggregates.finished());
-        Ok((
-            planner.demands,
-            Circuit {
-                graph: planner.cx.graph,
-                results,
-                aggregates,
-                outputs,
-                warnings: planner.warnings,
-            },
-        ))
+    }
+}
+
+/// What one pass of planning tells the next.
+#[derive(Default)]
+struct Lessons {
+    demands: Vec<integer::Demand>,
+    precisions: Vec<u32>,
+}
+
+fn pass(
+    recipe: &Recipe,
+    inputs: &[Stored],
+    choices: Choices,
+    graph: Graph,
+    lessons: Lessons,
+) -> Result<(Circuit, Lessons)> {
+    let p = &mut Planner {
+        ints: Integers::new(Context::new(graph, choices.favor), lessons.demands),
+        choices,
+        precision: choices.precision,
+        precisions: lessons.precisions,
+        folds: Folds::new(inputs.iter().any(|input| input.field.is_of_other())),
+        notes: Notes::default(),
     };
+    let values = (0..).zip(inputs).map(|(index, input)| inputs::value(p, index, input)).collect();
+    let (mut results, mut outputs) = (<[Vec<Wire>; 3]>::default(), Vec::new());
+    for output in recipe(p, values)? {
+        outputs.push(output.release(p, &mut results)?);
+    }
+    let (cx, demands) = (std::mem::take(&mut p.ints.cx), std::mem::take(&mut p.ints.demands));
+    let (folds, warnings) =
+        (std::mem::take(&mut p.folds).finished(), std::mem::take(&mut p.notes.warnings));
+    let circuit = Circuit { graph: cx.graph, results, folds, outputs, warnings };
+    Ok((circuit, Lessons { demands, precisions: std::mem::take(&mut p.precisions) }))
+}
+
+/// Sketches the job until each statement has the precision that its bound needs. The last sketch also shows
+/// the widest ring in which each value is used, so that the real pass computes and masks it only once.
+fn sketch(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<(Circuit, Lessons)> {
+    let mut precisions = Vec::new();
+    loop {
+        let before = Lessons { demands: Vec::new(), precisions: precisions.clone() };
+        let (sketch, lessons) = pass(recipe, inputs, choices, Graph::sketch(), before)?;
+        if lessons.precisions == precisions {
+            return Ok((sketch, lessons));
+        }
+        precisions = lessons.precisions;
+    }
+}
+
+fn record(
+    recipe: &Recipe,
+    inputs: &[Stored],
+    choices: Choices,
+    mut graph: Graph,
+) -> Result<Circuit> {
+    let (sketch, lessons) = sketch(recipe, inputs, choices)?;
+    if sketch.folds.has_totals_in_rows() {
+        // With a second table, a total is one for each row of the input.
+        let has_other = sketch.folds.has_other;
+        let scope = |is_total| if is_total { Scope::Total } else { Scope::Row };
+        graph.carried.totals = Scope::Total;
+        graph.carried.results = scope(!sketch.folds.ends_in_rows);
+        graph.carried.inputs =
+            inputs.iter().map(|input| scope(has_other && !input.field.is_of_other())).collect();
+    }
+    Ok(pass(recipe, inputs, choices, graph, lessons)?.0)
+}
+
+pub(crate) fn plan(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<Circuit> {
+    #[cfg_attr(not(test), expect(unused_mut))]
+    let mut graph = Graph::default();
+    #[cfg(test)]
+    {
+        graph.sabotage.fault = crate::circuit::Fault::planted();
+    }
+    on_deep_stack(|| record(recipe, inputs, choices, graph))
+}
+
+/// It finds every fault of a job, in a small part of the time that a plan takes.
+pub(crate) fn outline(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<Outline> {
+    on_deep_stack(|| Ok(sketch(recipe, inputs, choices)?.0.outline()))
+}
+
+fn on_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     std::thread::scope(|scope| {
-        let both_passes = || Ok(pass(pass(Vec::new())?.0)?.1);
         let planning =
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, both_passes);
-        let planning = planning.map_err(|error| {
-            Error::run(format!("cannot start a thread to plan the job: {error}"))
-        })?;
+            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).map_err(
+                |error| Error::run(format!("cannot start a thread to plan the job: {error}")),
+            )?;
         planning.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }

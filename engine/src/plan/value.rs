@@ -4,17 +4,16 @@ use num_bigint::BigInt;
 use num_traits::Signed;
 
 use super::Planner;
-use super::compare::Truth;
-use super::error_bound::ErrorBound;
-use super::integer::Int;
-use super::number::Number;
+use super::integer::{EXACT_BITS, Int};
+use super::number::{ErrorBound, Fixed, Form, Notation, Number, Truth};
 use crate::Result;
 use crate::circuit::Wire;
 use crate::error::refuse;
 use crate::protocol::Secret;
 
 #[derive(Clone)]
-pub(super) enum Data {
+#[expect(clippy::large_enum_variant, reason = "most values are numbers")]
+pub enum Data {
     Number(Number),
     Bool(Truth),
     /// Bits, lowest first.
@@ -29,19 +28,24 @@ pub(super) enum Data {
 }
 
 /// Whether a row has a value. `None` if every row has.
-pub(super) type Presence = Option<Secret>;
+pub type Presence = Option<Secret>;
 
 #[derive(Clone)]
-pub(crate) struct Value {
+pub struct Value {
     pub(super) data: Data,
     pub(super) present: Presence,
     /// Rows without a value are known to hold zero already.
     pub(super) zeroed: bool,
+    /// The rows that may have a value, but one beyond the engine's range or precision. Their other secrets are arbitrary.
+    /// They come out empty, and so does every total that they belong to.
+    pub(super) lost: Option<Secret>,
+    /// Which rows are empty depends on approximate numbers.
+    pub(super) has_doubtful_gaps: bool,
 }
 
 impl From<Data> for Value {
     fn from(data: Data) -> Value {
-        Value { data, present: None, zeroed: true }
+        Value { data, present: None, zeroed: true, lost: None, has_doubtful_gaps: false }
     }
 }
 
@@ -53,7 +57,23 @@ impl From<Number> for Value {
 
 impl From<(Number, Presence)> for Value {
     fn from((number, present): (Number, Presence)) -> Value {
-        Value { data: Data::Number(number), present, zeroed: present.is_none() }
+        Value::from(number).only_where(present)
+    }
+}
+
+impl Value {
+    pub(super) fn only_where(self, present: Presence) -> Value {
+        Value { present, zeroed: present.is_none(), ..self }
+    }
+
+    pub(super) fn with_lost(self, lost: Option<Secret>) -> Value {
+        Value { lost, ..self }
+    }
+
+    /// For the result of a function.
+    pub(super) fn as_number(&self) -> &Number {
+        let Data::Number(number) = &self.data else { unreachable!("functions give numbers") };
+        number
     }
 }
 
@@ -79,29 +99,20 @@ impl Data {
             }
         }
     }
-}
 
-impl Planner {
-    /// The rows in which all of `parts` have a value.
-    pub(super) fn all_present(&mut self, parts: impl IntoIterator<Item = Presence>) -> Presence {
-        let mut flags: Vec<Secret> = parts.into_iter().flatten().collect();
-        flags.dedup();
-        (!flags.is_empty()).then(|| self.cx.all(&flags, 2))
-    }
-
-    pub(super) fn number(&mut self, data: &Data) -> Result<Number> {
-        match data {
-            Data::Number(number) if number.is_within_reach() => Ok(number.clone()),
-            Data::Number(_) => refuse!("has a constant beyond 1e300 or below 1e-300"),
-            &Data::Bool(Truth { bit, doubtful }) => Ok(Number {
-                error: ErrorBound::absolute(doubtful.into()),
-                ..Number::whole(self.with_bit(bit))
-            }),
+    pub fn number(&self, p: &mut Planner) -> Result<Number> {
+        match self {
+            Data::Number(number) => Ok(number.clone()),
+            &Data::Bool(Truth { bit, doubtful }) => {
+                let error = ErrorBound::absolute(doubtful.into());
+                Ok(Number::from(Fixed { error, ..Fixed::whole(p.ints.with_bit(bit)) })
+                    .written(Notation::Integer))
+            }
             Data::Unreduced { .. } => unreachable!("no expression makes one"),
             Data::Code(_) => refuse!(
                 "needs a number, not {}. Codes take ==, !=, bit operations, popcount and hamming; \
                  if the column holds numbers, declare its type",
-                data.describe()
+                self.describe()
             ),
             Data::Text(_) => refuse!(
                 "needs a number, not text, which takes only == and !=; if the column holds numbers, declare its type"
@@ -109,44 +120,51 @@ impl Planner {
         }
     }
 
-    pub(super) fn numbers<const N: usize>(&mut self, operands: &[Data]) -> Result<[Number; N]> {
-        let numbers = operands.iter().map(|data| self.number(data)).collect::<Result<Vec<_>>>()?;
-        Ok(numbers.try_into().unwrap_or_else(|_| unreachable!("the operands were counted")))
-    }
-
-    pub(super) fn whole_number(&mut self, data: &Data) -> Result<Int> {
-        let number = self.number(data)?;
-        if !number.scale.is_integer() || !number.is_exact() {
-            refuse!(
+    pub fn whole_number(&self, p: &mut Planner) -> Result<Int> {
+        let number = self.number(p)?;
+        match &number.form {
+            Form::Fixed(x) if x.scale.is_integer() && number.is_exact() => {
+                let whole = p.ints.scaled(x.int, x.scale.to_integer());
+                if p.ints.width(whole) > EXACT_BITS {
+                    refuse!(
+                        "is too wide: it needs more than 128 bits. Give its columns narrower types"
+                    );
+                }
+                Ok(whole)
+            }
+            _ => refuse!(
                 "needs exact whole numbers: declare an integer type, or use `round` on an exact number"
-            );
+            ),
         }
-        let whole = self.scaled(number.int, number.scale.to_integer());
-        self.too_wide |= self.width(whole) > 128;
-        Ok(whole)
     }
 
-    pub(super) fn public_integer(&self, data: &Data) -> Option<BigInt> {
-        let Data::Number(number) = data else { return None };
-        self.value_of(number)
+    pub fn public_integer(&self, p: &Planner) -> Option<BigInt> {
+        let Data::Number(number) = self else { return None };
+        number
+            .value(p)
             .filter(|value| value.is_integer() && number.is_exact())
             .map(|value| value.to_integer())
     }
+}
 
-    /// Both operands as codes of one length, if either is a code.
-    pub(super) fn codes(&mut self, a: &Data, b: &Data) -> Result<Option<[Vec<Secret>; 2]>> {
-        let ((Data::Code(code), _) | (_, Data::Code(code))) = (a, b) else { return Ok(None) };
-        let mut as_code = |data: &Data| match (data, self.public_integer(data)) {
-            (Data::Code(bits), _) if bits.len() == code.len() => Ok(bits.clone()),
-            (_, Some(value)) if !value.is_negative() && value.bits() <= code.len() as u64 => {
-                Ok((0..code.len()).map(|i| self.public_bit(value.bit(i as u64))).collect())
-            }
-            _ => refuse!(
-                "mixes {} with {}: use codes of one length, or a hex constant that fits",
-                a.describe(),
-                b.describe()
-            ),
-        };
-        Ok(Some([as_code(a)?, as_code(b)?]))
-    }
+pub fn numbers<const N: usize>(p: &mut Planner, operands: &[Data]) -> Result<[Number; N]> {
+    let numbers = operands.iter().map(|data| data.number(p)).collect::<Result<Vec<_>>>()?;
+    Ok(numbers.try_into().unwrap_or_else(|_| unreachable!("the operands were counted")))
+}
+
+/// Both operands as codes of one length, if either is a code.
+pub fn codes(p: &mut Planner, a: &Data, b: &Data) -> Result<Option<[Vec<Secret>; 2]>> {
+    let ((Data::Code(code), _) | (_, Data::Code(code))) = (a, b) else { return Ok(None) };
+    let mut as_code = |data: &Data| match (data, data.public_integer(p)) {
+        (Data::Code(bits), _) if bits.len() == code.len() => Ok(bits.clone()),
+        (_, Some(value)) if !value.is_negative() && value.bits() <= code.len() as u64 => {
+            Ok((0..code.len()).map(|i| p.ints.cx.bit(value.bit(i as u64))).collect())
+        }
+        _ => refuse!(
+            "mixes {} with {}: use codes of one length, or a hex constant that fits",
+            a.describe(),
+            b.describe()
+        ),
+    };
+    Ok(Some([as_code(a)?, as_code(b)?]))
 }

@@ -8,10 +8,13 @@ mod convert;
 mod dot;
 mod hamming;
 mod msb;
+mod one_hot;
 mod product;
 mod secret;
+mod shift;
 mod sine;
 mod truncate;
+mod widen;
 mod zero;
 
 use rustc_hash::FxHashMap;
@@ -19,7 +22,10 @@ use rustc_hash::FxHashMap;
 use crate::Favor;
 use crate::circuit::{Graph, Wire};
 pub(crate) use convert::{HIDING_BITS, KEY_HEADROOM};
+pub(crate) use msb::Leading;
+pub(crate) use one_hot::Pick;
 pub(crate) use secret::Secret;
+pub(crate) use widen::Widened;
 
 /// Records the protocols of one job.
 #[derive(Default)]
@@ -30,4 +36,10 @@ pub(crate) struct Context {
     masked: FxHashMap<Secret, Secret>,
     /// For a sum of masks, which only the helper knows: the halves that the holders have.
     mask_halves: FxHashMap<Wire, [Wire; 2]>,
+}
+
+impl Context {
+    pub fn new(graph: Graph, favor: Favor) -> Context {
+        Context { graph, favor, ..Context::default() }
+    }
 }

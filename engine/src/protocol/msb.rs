@@ -1,19 +1,34 @@
-//! The top set bit, and powers of two from one-hot bits.
-
-use jos_kernels::Kind;
+//! The top set bit, and the bits that follow it.
 
 use super::{Context, Secret};
+use crate::Favor;
 
 /// Gates of four inputs halve the rounds of a prefix network for about the same bits.
 const FAN_IN: usize = 4;
+/// In longer numbers, the leading block is found first. That spares local products, and costs rounds.
+const DIRECT_BITS: usize = 40;
+/// Where rounds are dear, the most local products that may be spent to save them.
+const DIRECT_PRODUCTS: usize = 72 * 36;
+const BLOCK_BITS: usize = 8;
+
+/// All are lowest bit first, and arbitrary unless `nonzero`.
+pub(crate) struct Leading {
+    pub fraction: Vec<Secret>,
+    /// How far the leading bit is above the lowest that could be.
+    pub index: Vec<Secret>,
+    pub nonzero: Secret,
+}
 
 impl Context {
     /// IndexMSB, Algorithm 13: `bits` with all but the highest set one cleared, and whether any is set.
-    /// A prefix OR from the top, in `log4 l` rounds.
+    /// A prefix OR from the top, in `log4 l` rounds or by ripple.
     pub fn top_bit(&mut self, bits: &[Secret]) -> (Vec<Secret>, Secret) {
         let mut all_clear: Vec<Secret> = bits.iter().rev().map(|&bit| self.not(bit)).collect();
+        if self.favor == Favor::Bits {
+            (1..bits.len()).for_each(|i| all_clear[i] = self.mul(all_clear[i - 1], all_clear[i]));
+        }
         let mut block = 1;
-        while block < bits.len() {
+        while self.favor != Favor::Bits && block < bits.len() {
             let before = all_clear.clone();
             for (i, clear) in all_clear.iter_mut().enumerate() {
                 let group = i - i % (block * FAN_IN);
@@ -34,55 +49,36 @@ impl Context {
         (one_hot, self.not(above))
     }
 
-    /// The `width` bits of `entry(i)`, for the `i` at which `one_hot` is set. No communication.
-    pub fn look_up(
+    /// The leading bit of a two's complement number, which is the highest that differs from its `sign`,
+    /// and the `count` bits after it. Only those of `bits` from `lowest` on can lead, and below them all
+    /// are zeros. About 3 bits for each of `bits` and each of the result.
+    pub fn leading(
         &mut self,
-        one_hot: &[Secret],
-        width: u32,
-        entry: impl Fn(usize) -> u128,
-    ) -> Vec<Secret> {
-        let entries: Vec<u128> = (0..one_hot.len()).map(entry).collect();
-        let bit = |bit| -> Vec<(u128, Secret)> {
-            entries.iter().map(|entry| entry >> bit & 1).zip(one_hot.iter().copied()).collect()
+        bits: &[Secret],
+        sign: Secret,
+        lowest: usize,
+        count: usize,
+    ) -> Leading {
+        let differing: Vec<Secret> =
+            bits[lowest..].iter().map(|&bit| self.add(bit, sign)).collect();
+        let is_direct = differing.len() <= DIRECT_BITS
+            || self.favor != Favor::Bits && differing.len() * count.max(36) <= DIRECT_PRODUCTS;
+        let stride = if is_direct { 1 } else { BLOCK_BITS };
+        let has_any = |block: &[Secret]| {
+            let none = self.none(block);
+            self.not(none)
         };
-        (0..width).map(|i| self.combine(&bit(i), 1)).collect()
-    }
-
-    /// The first `len` of the bits of which only number `index` is set, and none unless `enabled`.
-    pub fn one_hot(&mut self, index: &[Secret], enabled: Secret, len: usize) -> Vec<Secret> {
-        match *index {
-            [] => vec![enabled],
-            [bit] => {
-                let set = self.mul(enabled, bit);
-                [self.add(enabled, set), set][..len].to_vec()
-            }
-            _ => {
-                let ((low, high), always) = (index.split_at(index.len() / 2), self.constant(1, 1));
-                let low = self.one_hot(low, enabled, 1 << low.len());
-                let high = self.one_hot(high, always, 1 << high.len());
-                (0..len).map(|i| self.mul(low[i % low.len()], high[i / low.len()])).collect()
-            }
+        let blocks: Vec<Secret> = differing.chunks(stride).map(has_any).collect();
+        let (one_hot, nonzero) = self.top_bit(&blocks);
+        let index_bits = blocks.len().next_power_of_two().ilog2();
+        let index = self.look_up(&one_hot, index_bits, |i| i as u128);
+        let len = if stride == 1 { count } else { count + stride };
+        let first = lowest as i64 - count as i64;
+        let window = self.window(bits, sign, &one_hot, first, stride as i64, len);
+        if stride == 1 {
+            return Leading { fraction: window, index, nonzero };
         }
-    }
-
-    /// Plus or minus the number with the bits `one_hot`, for one element in place of one a bit: the
-    /// masked word and its mask differ in that bit alone, so their difference is `+-2^i`.
-    pub fn power_up_to_sign(&mut self, one_hot: &[Secret], width: u32) -> Secret {
-        let (open, masks): (Vec<_>, Vec<_>) =
-            one_hot.iter().map(|&bit| self.open_and_mask(bit).into()).unzip();
-        let sides = [open, masks].map(|planes| self.graph.words(&planes, Kind::of(width)));
-        self.pair(sides, width)
-    }
-
-    /// Whether [`Context::power_up_to_sign`] is negative: the mask has the bit in which they differ.
-    pub fn power_is_negated(&mut self, one_hot: &[Secret]) -> Secret {
-        let mut terms = Vec::new();
-        for &bit in one_hot {
-            let [open, _] = self.open_and_mask(bit);
-            let open = self.secret(&[open], 1);
-            let clear = self.not(open);
-            terms.push((1, self.mul(clear, bit)));
-        }
-        self.combine(&terms, 1)
+        let within = self.leading(&window, sign, count, count);
+        Leading { fraction: within.fraction, index: [within.index, index].concat(), nonzero }
     }
 }

@@ -7,6 +7,9 @@ use crate::Role;
 use crate::circuit::Wire;
 use crate::role::Knowers;
 
+/// What a sketch, in which nothing is masked or sent, counts for a product.
+pub(super) const PRODUCT_STEPS: usize = 14;
+
 /// A value as a sum of terms `m * l`, where both holders know `m` and the helper knows `l`.
 /// A product of such sums is another one, so multiplying them is local.
 pub(crate) struct Factor(Vec<[Wire; 2]>);
@@ -49,6 +52,7 @@ impl Context {
     /// something. Its product of all masks stays with it as a part of the result, so a whole sum of
     /// products pays for that once.
     pub fn product(&mut self, factors: &[Factor], width: u32) -> Secret {
+        self.graph.sketched(Kind::Plane, PRODUCT_STEPS * factors.len());
         let mut terms = factors[0].0.clone();
         for factor in &factors[1..] {
             let pairs =
@@ -90,6 +94,7 @@ impl Context {
                 return self.combine(&[(coefficient, other)], width);
             }
         }
+        self.graph.sketched(x.kind, PRODUCT_STEPS);
         if self.knowers(&x).zip(self.knowers(&y)).is_some_and(|(x, y)| x.and(y).is_some()) {
             let [x, y] = [x, y].map(|operand| self.whole(&operand));
             let product = self.graph.mul(x, y);
@@ -109,6 +114,23 @@ impl Context {
                 self.product(&factors, 1)
             }
         }
+    }
+
+    /// `bit` where `flag` is set, or everywhere if there is no flag.
+    pub fn and_if(&mut self, bit: Secret, flag: Option<Secret>) -> Secret {
+        flag.map_or(bit, |flag| self.mul(bit, flag))
+    }
+
+    /// The rows in which all of `flags` are set. No flag stands for one that is always set.
+    pub fn all_of(&mut self, flags: impl IntoIterator<Item = Option<Secret>>) -> Option<Secret> {
+        let mut flags: Vec<Secret> = flags.into_iter().flatten().collect();
+        flags.dedup();
+        (!flags.is_empty()).then(|| self.all(&flags, 2))
+    }
+
+    /// The rows in which any of `flags` is set. No flag stands for one that is never set.
+    pub fn any_of(&mut self, flags: impl IntoIterator<Item = Option<Secret>>) -> Option<Secret> {
+        flags.into_iter().flatten().reduce(|any, flag| self.or(any, flag))
     }
 
     pub fn or(&mut self, x: Secret, y: Secret) -> Secret {

@@ -7,6 +7,8 @@ use crate::Role;
 use crate::circuit::Wire;
 use crate::role::Knowers;
 
+type Few<T> = smallvec::SmallVec<[T; 4]>;
+
 /// A value modulo `2^width`, as a sum of parts, each known to other parties. Width 1 is a bit under XOR.
 ///
 /// | State | Parts, by who knows them |
@@ -50,6 +52,10 @@ impl Context {
         self.secret(&[wire], width)
     }
 
+    pub fn bit(&mut self, value: bool) -> Secret {
+        self.constant(value.into(), 1)
+    }
+
     /// The sum of `wires`, whoever knows them.
     pub fn secret(&mut self, wires: &[Wire], width: u32) -> Secret {
         let mut x = Secret::zero_in(self.graph.kind(wires[0]), width);
@@ -78,7 +84,7 @@ impl Context {
 
     /// The sum of the parts that these `groups` know.
     pub(super) fn total(&mut self, x: &Secret, groups: &[Knowers]) -> Wire {
-        let parts: Vec<(u128, Wire)> =
+        let parts: Few<(u128, Wire)> =
             groups.iter().filter_map(|&group| Some((1, x.part(group)?))).collect();
         self.graph.sum(x.kind, 0, &parts)
     }
@@ -93,7 +99,7 @@ impl Context {
 
     /// The value of `x`, which someone must know.
     pub(super) fn whole(&mut self, x: &Secret) -> Wire {
-        let parts: Vec<(u128, Wire)> = x.parts.iter().flatten().map(|&wire| (1, wire)).collect();
+        let parts: Few<(u128, Wire)> = x.parts.iter().flatten().map(|&wire| (1, wire)).collect();
         self.graph.sum(x.kind, 0, &parts)
     }
 
@@ -137,15 +143,15 @@ impl Context {
 
     /// The sum of each secret times its public coefficient, modulo `2^width`.
     pub fn combine(&mut self, terms: &[(u128, Secret)], width: u32) -> Secret {
-        let terms: Vec<(u128, Secret)> =
+        let terms: Few<(u128, Secret)> =
             terms.iter().map(|&(c, x)| (c, self.narrow(x, width))).collect();
         // A sum of masked values is masked at no cost.
-        let masked: Option<Vec<_>> =
+        let masked: Option<Few<_>> =
             terms.iter().map(|&(c, x)| Some((c, self.masked_already(x)?))).collect();
         let terms = masked.unwrap_or(terms);
         let mut sum = Secret::zero(width);
         for index in 0..sum.parts.len() {
-            let parts: Vec<(u128, Wire)> =
+            let parts: Few<(u128, Wire)> =
                 terms.iter().filter_map(|(c, x)| Some((*c, x.parts[index]?))).collect();
             if !parts.is_empty() {
                 let part = self.graph.sum(sum.kind, 0, &parts);

@@ -30,6 +30,15 @@ impl Context {
         self.add(shifted, wrap)
     }
 
+    /// `x / 2^shift` within a unit and a half, in a ring that is so much narrower. Each of the three
+    /// parties drops the low bits of its own part. No communication.
+    pub fn cut(&mut self, x: Secret, shift: u32) -> Secret {
+        let (centred, width) = (self.offset(x, 3 << (shift - 1)), x.width - shift);
+        let parts = self.parts_by_role(centred, true);
+        let parts = parts.map(|part| self.graph.field(part, shift, width, Kind::of(width)));
+        self.secret(&parts, width)
+    }
+
     /// Whether [`Context::truncate`] rounds up: `[E < K]` on the bits that it drops.
     pub fn rounds_up(&mut self, x: Secret, shift: u32) -> Secret {
         let [e, k] = self.side_bits(x);

@@ -18,6 +18,11 @@ impl Context {
         self.all(&clear, 2)
     }
 
+    pub fn bits_equal(&mut self, x: &[Secret], y: &[Secret]) -> Secret {
+        let differences: Vec<Secret> = x.iter().zip(y).map(|(&x, &y)| self.add(x, y)).collect();
+        self.none(&differences)
+    }
+
     /// The bits of `E ^ K`, which are all clear exactly when `x` is zero.
     pub fn disagreements(&mut self, x: Secret) -> Vec<Secret> {
         let [e, k] = self.side_bits(x);

@@ -185,8 +185,8 @@ impl Agreement<'_> {
     /// Runs the job for each of `seats`, and returns the holders' results.
     pub fn execute(&self, runner: &mut dyn Runner, mut seats: Vec<Seat>) -> Result<Vec<Collector>> {
         let (plan, inputs, first) = (&self.plan, &self.inputs, self.inputs.tables[0]);
-        if let Some(folding) = plan.folding.as_ref().filter(|_| !inputs.has_other) {
-            return self.totals(runner, folding, seats);
+        if !plan.ends_in_rows && !inputs.has_other {
+            return self.totals(runner, seats);
         }
         if let Extent::Merge { rows } = inputs.extent {
             return self.joined_parts(seats, first.first_row..first.first_row + rows);
@@ -196,20 +196,20 @@ impl Agreement<'_> {
             first.first_row..first.first_row + first.rows,
             plan.outputs.clone(),
         )?;
-        match &plan.folding {
-            Some(folding) => self.all_pairs(runner, folding, &seats, &header, &sinks)?,
-            None => {
-                let feeds: Vec<Tables> =
-                    seats.iter().map(|seat| self.feed(seat, inputs.joined(), 0)).collect();
-                runner.pass(
-                    &plan.last,
-                    first.blocks(),
-                    &[&inputs.tables[inputs.joined()], &[&header]].concat(),
-                    &feeds,
-                    &sinks,
-                )?;
-            }
+        if !plan.ends_in_rows {
+            self.all_pairs(runner, &seats, &header, &sinks)?;
+            return Ok(sinks);
         }
+        let passes = self.folded(runner, &seats)?;
+        let carried = self.carried(runner, &plan.last, &seats, &passes, 0..1)?;
+        let tables = [&inputs.tables[inputs.joined()], &[&header]].concat();
+        runner.pass(
+            &plan.last,
+            first.blocks(),
+            &tables,
+            &self.with_carried(&seats, &carried, 0),
+            &sinks,
+        )?;
         Ok(sinks)
     }
 }

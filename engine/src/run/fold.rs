@@ -4,13 +4,13 @@ use std::sync::{Mutex, MutexGuard};
 
 use jos_kernels::{BLOCK_ROWS, Line};
 
-use super::{Chunk, Feed, Loader, Results, Runner, Sink};
+use super::{Agreement, Chunk, Feed, Loader, Results, Runner, Seat, Sink, Tables};
 use crate::circuit::Port;
 use crate::job::Folding;
 use crate::plan::Term;
 use crate::{Result, Role};
 
-/// Candidates for a least value that a pass adds, and that may wait between passes.
+/// Candidates for a tournament that a pass adds, and that may wait between passes.
 pub(super) const CANDIDATES: usize = 1 << 21;
 
 /// Where the rows of one block belong.
@@ -54,14 +54,18 @@ fn lock(part: &Mutex<Part>) -> MutexGuard<'_, Part> {
 }
 
 impl Totals {
-    /// `count` totals of no rows.
-    pub fn new(role: Role, terms: &[Term], count: usize) -> Totals {
-        let part = |term: &Term| match term.ceiling {
+    /// `count` totals of no rows, for each of `seats`.
+    pub fn of_each(seats: &[Seat], folding: &Folding, count: usize) -> Vec<Totals> {
+        seats.iter().map(|seat| Totals::new(seat.role, &folding.terms, count)).collect()
+    }
+
+    fn new(role: Role, terms: &[Term], count: usize) -> Totals {
+        let part = |term: &Term| match term.neutral {
             None => Part::Sums(vec![0; count]),
-            Some(ceiling) => Part::Candidates(
+            Some(neutral) => Part::Candidates(
                 (0..term.limbs())
                     .map(|limb| {
-                        vec![if role == Role::Evh { limb_of(ceiling, limb) } else { 0 }; count]
+                        vec![if role == Role::Evh { limb_of(neutral, limb) } else { 0 }; count]
                     })
                     .collect(),
             ),
@@ -113,7 +117,7 @@ impl Totals {
                 // The long part of a sum is done before the lock is taken, so threads seldom wait.
                 let subtotals: Vec<u64> = blocks()
                     .map(|(run, words)| match *run {
-                        Run::OfOneTotal { len, .. } if term.ceiling.is_none() => {
+                        Run::OfOneTotal { len, .. } if term.neutral.is_none() => {
                             subtotal(&words[..len], limb + 1 == term.limbs())
                         }
                         _ => 0,
@@ -175,7 +179,7 @@ impl Totals {
         let count = parties[0].count;
         while parties[0].layers > 1 && parties[0].layers * count > at_most {
             let (layers, pairs) = (parties[0].layers, parties[0].layers / 2 * count);
-            if folding.terms.iter().all(|term| term.ceiling.is_none()) {
+            if folding.terms.iter().all(|term| term.neutral.is_none()) {
                 parties.iter_mut().for_each(|totals| totals.set_layers(1));
                 break;
             }
@@ -184,7 +188,7 @@ impl Totals {
                 .map(|totals| Round { totals, first: layers % 2 * count, pairs })
                 .collect();
             runner.pass(
-                &folding.stages.least,
+                &folding.stages.matches,
                 pairs.div_ceil(BLOCK_ROWS) as u64,
                 &[],
                 &rounds,
@@ -235,11 +239,11 @@ impl Sink for Round<'_> {
     }
 }
 
-/// The rows of some tables, with their indexes and their totals.
-pub(super) struct WithTotals<'a, F> {
-    pub rows: F,
-    pub first_index: u64,
-    pub totals: &'a Totals,
+/// The rows of some tables, with the totals of each of them.
+pub(super) struct WithTotals<'a> {
+    pub rows: Tables<'a>,
+    /// Those of each pass so far.
+    pub totals: Vec<&'a Totals>,
 }
 
 /// Fills `out` with one limb of consecutive indexes.
@@ -250,7 +254,7 @@ pub(super) fn count_from(first: u64, limb: u32, out: &mut [Line]) {
         .for_each(|(word, index)| *word = (index >> (32 * limb)) as u32);
 }
 
-impl<F: Feed> Feed for WithTotals<'_, F> {
+impl Feed for WithTotals<'_> {
     fn reads_files(&self) -> bool {
         self.rows.reads_files()
     }
@@ -258,11 +262,28 @@ impl<F: Feed> Feed for WithTotals<'_, F> {
     fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
         let rows = self.rows.open(chunk)?;
         Ok(Box::new(move |port, tile, out, ahead| match port {
-            Port::Index { limb } => {
-                count_from(self.first_index + tile.first_row() as u64, limb, out)
+            Port::Term { pass, term, limb, .. } => {
+                self.totals[pass as usize].load(term, limb, tile.first_row(), out)
             }
-            Port::Term { term, limb, .. } => self.totals.load(term, limb, tile.first_row(), out),
             _ => rows(port, tile, out, ahead),
         }))
+    }
+}
+
+impl Agreement<'_> {
+    /// Feeds each of `seats` its totals of all `passes`. With a second table, they are those of the rows
+    /// of the input from `first_block` on, which come with them.
+    pub(super) fn with_totals<'a>(
+        &'a self,
+        seats: &'a [Seat],
+        passes: &'a [Vec<Totals>],
+        first_block: u64,
+    ) -> Vec<WithTotals<'a>> {
+        let tables = if self.inputs.has_other { self.inputs.joined() } else { 0..0 };
+        let feed = |(party, seat)| WithTotals {
+            rows: self.feed(seat, tables.clone(), first_block),
+            totals: passes.iter().map(|parties| &parties[party]).collect(),
+        };
+        seats.iter().enumerate().map(feed).collect()
     }
 }

@@ -1,5 +1,6 @@
 //! Running programs: keystreams, one party's machine, and the in-memory link.
 
+mod carry;
 mod chunk;
 mod driver;
 mod feed;

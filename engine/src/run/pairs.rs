@@ -3,14 +3,14 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use jos_kernels::{Ahead, BLOCK_ROWS, Buffer, Line, Simd, plane_bit, vector_line};
-use rustc_hash::FxHashMap;
+use jos_kernels::{Ahead, BLOCK_ROWS, Buffer, Line, Simd, vector_line};
 
+use super::carry::Pieces;
 use super::driver::Later;
-use super::fold::{CANDIDATES, Run, Totals, WithTotals, count_from};
-use super::{Agreement, Chunk, Feed, Loader, Results, Runner, Seat, Sink};
+use super::fold::{CANDIDATES, Run, Totals, count_from};
+use super::{Agreement, Chunk, Feed, Loader, Results, Runner, Seat, Sink, Tables};
 use crate::Result;
-use crate::circuit::Port;
+use crate::circuit::{Port, Program};
 use crate::job::Folding;
 use crate::share::{Collector, Header};
 
@@ -25,8 +25,8 @@ const OTHER: usize = 1;
 /// One party's share of the rows on one side of a tile.
 struct Side {
     rows: usize,
-    /// Each piece that the pairs need, and its lines per block.
-    pieces: FxHashMap<Port, (usize, Buffer)>,
+    /// Each that the pairs need.
+    pieces: Pieces,
     /// For each dot product, the vectors of each block.
     vectors: Vec<Vec<Buffer>>,
 }
@@ -51,6 +51,20 @@ impl Side {
 struct Vectors<'a> {
     words: &'a [usize],
     blocks: Vec<Vec<Mutex<Buffer>>>,
+}
+
+impl Vectors<'_> {
+    fn new(words: &[usize], blocks: u64) -> Vectors<'_> {
+        Vectors {
+            words,
+            blocks: words.iter().map(|_| (0..blocks).map(|_| Mutex::default()).collect()).collect(),
+        }
+    }
+
+    fn into_blocks(self) -> Vec<Vec<Buffer>> {
+        let unlocked = |block: Mutex<Buffer>| block.into_inner().expect("no store panicked");
+        self.blocks.into_iter().map(|blocks| blocks.into_iter().map(unlocked).collect()).collect()
+    }
 }
 
 impl Sink for Vectors<'_> {
@@ -102,22 +116,18 @@ impl Tile<'_> {
     }
 
     fn load_block(&self, port: Port, (long_block, short_row): (usize, usize), out: &mut [Line]) {
-        let repeated = match (port, self.sides[self.long].pieces.get(&port)) {
+        match (port, self.sides[self.long].pieces.0.get(&port)) {
             (Port::Index { limb }, _) if self.long == OTHER => {
-                return count_from(self.first_index + (long_block * BLOCK_ROWS) as u64, limb, out);
+                count_from(self.first_index + (long_block * BLOCK_ROWS) as u64, limb, out)
             }
             (Port::Index { limb }, _) => {
-                ((self.first_index + short_row as u64) >> (32 * limb)) as u32
+                out.fill(Line([((self.first_index + short_row as u64) >> (32 * limb)) as u32; 16]))
             }
             (_, Some((lines, piece))) => {
-                return out.copy_from_slice(&piece[long_block * lines..][..*lines]);
+                out.copy_from_slice(&piece[long_block * lines..][..*lines])
             }
-            (_, None) => match &self.sides[1 - self.long].pieces[&port] {
-                (1, plane) => u32::from(plane_bit(plane, short_row)).wrapping_neg(),
-                (_, words) => words[short_row / 16].0[short_row % 16],
-            },
-        };
-        out.fill(Line([repeated; 16]));
+            (_, None) => self.sides[1 - self.long].pieces.repeat(port, short_row, out),
+        }
     }
 
     fn load_dot_products(&self, dot: usize, chunk: Chunk, mut out: &mut [Line]) {
@@ -172,74 +182,83 @@ fn whole_blocks(rows: usize) -> usize {
     1 << rows.max(BLOCK_ROWS).ilog2()
 }
 
+fn blocks_of(rows: &Range<u64>) -> Range<u64> {
+    rows.start / BLOCK_ROWS as u64..rows.end.div_ceil(BLOCK_ROWS as u64)
+}
+
 impl Agreement<'_> {
     pub(super) fn all_pairs(
         &self,
         runner: &mut dyn Runner,
-        folding: &Folding,
         seats: &[Seat],
         header: &Header,
         sinks: &[Collector],
     ) -> Result<()> {
-        let (input_rows, others) = (self.inputs.tables[0].rows, self.inputs.folded_rows());
-        let stored_lines: usize = self.plan.inputs.iter().map(|input| input.lines()).sum();
-        let side_rows = whole_blocks(
-            SIDE_BYTES / (stored_lines.div_ceil(8) + 4 * folding.dot_words.iter().sum::<usize>()),
-        );
-        for group in spans(input_rows, side_rows.min(MAX_GROUP_ROWS)) {
-            let (count, first_block) =
-                ((group.end - group.start) as usize, group.start / BLOCK_ROWS as u64);
-            let mut parties: Vec<Totals> =
-                seats.iter().map(|seat| Totals::new(seat.role, &folding.terms, count)).collect();
-            let inputs = self.sides(runner, folding, seats, INPUT, group)?;
-            let has_candidates = folding.terms.iter().any(|term| term.ceiling.is_some());
-            let most_rows =
-                if has_candidates { whole_blocks(CANDIDATES / count) } else { usize::MAX };
-            for stretch in
-                spans(others.end - others.start, side_rows.min(MAX_STRETCH_ROWS).min(most_rows))
-            {
-                let (first_index, stretch) = (
-                    others.start + stretch.start,
-                    self.sides(runner, folding, seats, OTHER, stretch)?,
-                );
-                let (long, blocks) = Tile::layout([count, stretch[0].rows]);
-                parties.iter_mut().for_each(|totals| totals.expect(stretch[0].rows));
-                let tile = |(i, seat): (usize, &Seat)| {
-                    let sides = [&inputs[i], &stretch[i]];
-                    Tile {
-                        sides,
-                        long,
-                        short_vectors: sides[1 - long].vectors_by_row(),
-                        first_index,
-                        totals: &parties[i],
-                        simd: seat.simd,
-                    }
-                };
-                let tiles: Vec<Tile> = seats.iter().enumerate().map(tile).collect();
-                runner.pass(&folding.stages.terms, blocks as u64, &[], &tiles, &tiles)?;
-                Totals::play_off(&mut parties, runner, folding, CANDIDATES / 4)?;
+        for group in spans(self.inputs.tables[0].rows, self.side_rows().min(MAX_GROUP_ROWS)) {
+            let (blocks, mut passes) = (blocks_of(&group), Vec::new());
+            for folding in &self.plan.folds {
+                let mut inputs = self.sides(runner, folding, seats, INPUT, group.clone())?;
+                let carried =
+                    self.carried(runner, &folding.stages.terms, seats, &passes, blocks.clone())?;
+                inputs
+                    .iter_mut()
+                    .zip(carried)
+                    .for_each(|(side, carried)| side.pieces.0.extend(carried.0));
+                passes.push(self.fold_pairs(runner, folding, seats, &inputs)?);
             }
-            Totals::play_off(&mut parties, runner, folding, 1)?;
-
-            let feed = |(seat, totals)| WithTotals {
-                rows: self.feed(seat, self.inputs.joined(), first_block),
-                first_index: 0,
-                totals,
-            };
-            let (feeds, sinks): (Vec<_>, Vec<_>) = (
-                seats.iter().zip(&parties).map(feed).collect(),
-                sinks.iter().map(|sink| Later(sink, first_block)).collect(),
-            );
+            let sinks: Vec<Later> = sinks.iter().map(|sink| Later(sink, blocks.start)).collect();
             let tables = [&self.inputs.tables[self.inputs.joined()], &[header]].concat();
-            runner.pass(
-                &self.plan.last,
-                count.div_ceil(BLOCK_ROWS) as u64,
-                &tables,
-                &feeds,
-                &sinks,
-            )?;
+            let feeds = self.with_totals(seats, &passes, blocks.start);
+            runner.pass(&self.plan.last, blocks.end - blocks.start, &tables, &feeds, &sinks)?;
         }
         Ok(())
+    }
+
+    /// The most rows that a side may have.
+    fn side_rows(&self) -> usize {
+        let stored_lines: usize = self.plan.inputs.iter().map(|input| input.lines()).sum();
+        whole_blocks(
+            SIDE_BYTES / (stored_lines.div_ceil(8) + 4 * self.plan.dot_words.iter().sum::<usize>()),
+        )
+    }
+
+    /// Each party's totals over the whole second table, for its side of some `inputs`.
+    fn fold_pairs(
+        &self,
+        runner: &mut dyn Runner,
+        folding: &Folding,
+        seats: &[Seat],
+        inputs: &[Side],
+    ) -> Result<Vec<Totals>> {
+        let (count, others) = (inputs[0].rows, self.inputs.folded_rows());
+        let mut parties = Totals::of_each(seats, folding, count);
+        let has_candidates = folding.terms.iter().any(|term| term.neutral.is_some());
+        let most_rows = if has_candidates { whole_blocks(CANDIDATES / count) } else { usize::MAX };
+        for stretch in
+            spans(others.end - others.start, self.side_rows().min(MAX_STRETCH_ROWS).min(most_rows))
+        {
+            let first_index = others.start + stretch.start;
+            let stretch = self.sides(runner, folding, seats, OTHER, stretch)?;
+            let (long, blocks) = Tile::layout([count, stretch[0].rows]);
+            parties.iter_mut().for_each(|totals| totals.expect(stretch[0].rows));
+            let tile = |(party, seat): (usize, &Seat)| {
+                let sides = [&inputs[party], &stretch[party]];
+                let short_vectors = sides[1 - long].vectors_by_row();
+                Tile {
+                    sides,
+                    long,
+                    short_vectors,
+                    first_index,
+                    totals: &parties[party],
+                    simd: seat.simd,
+                }
+            };
+            let tiles: Vec<Tile> = seats.iter().enumerate().map(tile).collect();
+            runner.pass(&folding.stages.terms, blocks as u64, &[], &tiles, &tiles)?;
+            Totals::play_off(&mut parties, runner, folding, CANDIDATES / 4)?;
+        }
+        Totals::play_off(&mut parties, runner, folding, 1)?;
+        Ok(parties)
     }
 
     /// Each party's share of these `rows` of the input, or of the second table.
@@ -251,74 +270,57 @@ impl Agreement<'_> {
         side: usize,
         rows: Range<u64>,
     ) -> Result<Vec<Side>> {
-        let tables = if side == INPUT {
-            self.inputs.joined()
-        } else {
-            self.inputs.joined().end..self.inputs.tables.len()
-        };
-        let (len, blocks) =
-            ((rows.end - rows.start) as usize, (rows.end - rows.start).div_ceil(BLOCK_ROWS as u64));
-        let feeds: Vec<_> = seats
-            .iter()
-            .map(|seat| self.feed(seat, tables.clone(), rows.start / BLOCK_ROWS as u64))
-            .collect();
-        let empty = || {
-            folding
-                .dot_words
-                .iter()
-                .map(|_| (0..blocks).map(|_| Mutex::default()).collect())
-                .collect()
-        };
+        let (joined, words) = (self.inputs.joined(), &self.plan.dot_words[..]);
+        let tables = if side == INPUT { joined } else { joined.end..self.inputs.tables.len() };
+        let Range { start, end } = blocks_of(&rows);
+        let feeds: Vec<Tables> =
+            seats.iter().map(|seat| self.feed(seat, tables.clone(), start)).collect();
         let vectors: Vec<Vectors> =
-            seats.iter().map(|_| Vectors { words: &folding.dot_words, blocks: empty() }).collect();
-        if !folding.dot_words.is_empty() {
+            seats.iter().map(|_| Vectors::new(words, end - start)).collect();
+        if !words.is_empty() {
             runner.pass(
-                &folding.stages.vectors[side],
-                blocks,
-                &self.inputs.tables[tables.clone()],
+                &self.plan.vectors[side],
+                end - start,
+                &self.inputs.tables[tables],
                 &feeds,
                 &vectors,
             )?;
         }
-
-        let gather = |((seat, feed), vectors): ((&Seat, &super::Tables), Vectors)| {
-            let mut pieces = FxHashMap::default();
-            for (port, lines) in folding.stages.terms.programs[seat.role as usize].loads() {
-                if let Port::Value { input, .. } | Port::Key { input, .. } = port
-                    && tables.contains(&self.places[input as usize].0)
-                {
-                    pieces.insert(
-                        port,
-                        (lines as usize, Buffer::zeroed(lines as usize * blocks as usize)),
-                    );
-                }
-            }
-            for first_block in (0..blocks).take(if pieces.is_empty() { 0 } else { usize::MAX }) {
-                let block = Chunk { first_block, blocks: 1 };
-                let load = feed.open(block)?;
-                pieces.iter_mut().for_each(|(&port, (lines, piece))| {
-                    load(
-                        port,
-                        block,
-                        &mut piece[first_block as usize * *lines..][..*lines],
-                        &mut Ahead::default(),
-                    )
-                });
-            }
-            let unlocked = |blocks: Vec<Mutex<Buffer>>| {
-                blocks
-                    .into_iter()
-                    .map(|block| block.into_inner().expect("no store panicked"))
-                    .collect()
-            };
+        let gather = |((seat, feed), vectors): ((&Seat, &Tables), Vectors)| {
+            let pieces =
+                read_pieces(&folding.stages.terms.programs[seat.role as usize], feed, end - start)?;
             Ok(Side {
-                rows: len,
+                rows: (rows.end - rows.start) as usize,
                 pieces,
-                vectors: vectors.blocks.into_iter().map(unlocked).collect(),
+                vectors: vectors.into_blocks(),
             })
         };
         seats.iter().zip(&feeds).zip(vectors).map(gather).collect()
     }
+}
+
+/// The first `blocks` of all that `program` loads from the tables of `feed`.
+fn read_pieces(program: &Program, feed: &Tables, blocks: u64) -> Result<Pieces> {
+    let is_fed = |&(port, _): &(Port, u32)| match port {
+        Port::Value { input, .. } | Port::Key { input, .. } => {
+            feed.opened.contains(&feed.places[input as usize].0)
+        }
+        _ => false,
+    };
+    let mut pieces = Pieces::zeroed(program.loads().filter(is_fed), blocks);
+    for first_block in 0..if pieces.0.is_empty() { 0 } else { blocks } {
+        let block = Chunk { first_block, blocks: 1 };
+        let load = feed.open(block)?;
+        for (&port, (lines, piece)) in &mut pieces.0 {
+            load(
+                port,
+                block,
+                &mut piece[first_block as usize * *lines..][..*lines],
+                &mut Ahead::default(),
+            );
+        }
+    }
+    Ok(pieces)
 }
 
 /// `0..len` in pieces of `step`.

@@ -26,7 +26,8 @@ pub(crate) struct World {
     plan: std::sync::Arc<Plan>,
     halves: [Half; 2],
     places: Vec<(usize, usize)>,
-    stage: fn(&Plan) -> &Stage,
+    /// Its number among the plan's.
+    stage: usize,
     seeds: [Seed; 3],
 }
 
@@ -59,6 +60,7 @@ impl World {
             Type::Bits(bits) => {
                 Column::new(field.clone(), vec![fill & 1; rows * bits.div_ceil(8) as usize])
             }
+            Type::Float => Column::new(field.clone(), vec![f64::from(fill); rows]),
             ty => Column::new(
                 field.clone(),
                 vec![
@@ -74,13 +76,27 @@ impl World {
         }
         let Agreement { plan, places, .. } =
             job.agree(Inputs::of_one(&halves[0].header), None).unwrap();
-        World {
-            plan,
-            halves,
-            places,
-            stage: Plan::per_row,
-            seeds: [1, 2, 3].map(|byte| Seed([byte; 16].into())),
-        }
+        let stage = plan.stages().position(|stage| std::ptr::eq(stage, plan.per_row())).unwrap();
+        World { plan, halves, places, stage, seeds: [1, 2, 3].map(|byte| Seed([byte; 16].into())) }
+    }
+
+    fn stage(&self) -> &Stage {
+        self.plan.stages().nth(self.stage).unwrap()
+    }
+
+    /// Checks each stage of `plan` on arbitrary shares, and counts those that send anything.
+    fn private_stages(plan: &std::sync::Arc<Plan>) -> usize {
+        let mut world = World {
+            plan: plan.clone(),
+            ..World::new(&job("a", "bool", Favor::Rounds), true, 1, 0)
+        };
+        let sending =
+            plan.stages().enumerate().filter(|(_, stage)| stage.programs[0].steps.len() > 1);
+        let check = |(stage, _): &(usize, &Stage)| {
+            world.stage = *stage;
+            assert!(!world.leaks(), "stage {stage}");
+        };
+        sending.inspect(check).count()
     }
 
     /// Runs block number `block`, and returns what each party received from each peer.
@@ -98,13 +114,13 @@ impl World {
             let streams =
                 role.peers().map(|peer| Stream::new(&self.seeds[role.third(peer) as usize]));
             let mut machine = Machine::new(
-                &(self.stage)(&self.plan).programs[role as usize],
+                &self.stage().programs[role as usize],
                 streams,
                 chosen_simd().unwrap(),
             );
             machine.pad_hook = hooks[role as usize];
             let feed: &dyn Feed =
-                if self.plan.folding.is_some() { &Noise } else { &feeds[role as usize] };
+                if self.plan.folds.is_empty() { &feeds[role as usize] } else { &Noise };
             Task { machine, feed, sink: None }
         });
         let mut desk = Desk::default();
@@ -134,9 +150,7 @@ impl World {
     /// For each bit that `role` receives, in how many rows it differs between two taps.
     fn differences(&self, role: Role, a: &[Vec<Line>; 2], b: &[Vec<Line>; 2]) -> Vec<usize> {
         let mut counts = Vec::new();
-        for (side, kinds) in
-            (self.stage)(&self.plan).programs[role as usize].received.iter().enumerate()
-        {
+        for (side, kinds) in self.stage().programs[role as usize].received.iter().enumerate() {
             let [mut a, mut b] = [&a[side][..], &b[side][..]];
             for &kind in kinds {
                 let [a, b] =
@@ -161,7 +175,7 @@ impl World {
     fn unowned_bits(&self, role: Role, spared: usize) -> BTreeSet<usize> {
         let mut hidden_bits = BTreeSet::new();
         for peer in role.peers() {
-            for instruction in (self.stage)(&self.plan).programs[peer as usize]
+            for instruction in self.stage().programs[peer as usize]
                 .steps
                 .iter()
                 .flat_map(|step| step.instructions())
@@ -235,6 +249,13 @@ fn frames_are_independent_of_the_secrets() {
         ("exp(a)", "fix(3,3)"),
         ("tan(a)", "i6"),
         ("msb(a)", "dec(3,1)"),
+        ("a / b < 0.3", "i6"),
+        ("round(a / b, 1)", "u4"),
+        ("a * a * a > b", "u44"),
+        ("log(a)", "u50"),
+        ("a * b", "float"),
+        ("exp(a) + b", "i8"),
+        ("a > 0 or b > 0", "i4"),
     ];
     for (expression, ty) in jobs {
         for (favor, fresh, secret) in [
@@ -253,17 +274,6 @@ fn frames_are_independent_of_the_secrets() {
 
 #[test]
 fn every_stage_of_aggregates_and_matching_is_private() {
-    fn folding(plan: &Plan) -> &crate::plan::Stages<Stage> {
-        &plan.folding.as_ref().unwrap().stages
-    }
-    let stages: [fn(&Plan) -> &Stage; 6] = [
-        |plan| &folding(plan).vectors[0],
-        |plan| &folding(plan).vectors[1],
-        |plan| &folding(plan).terms,
-        |plan| &folding(plan).least,
-        |plan| &folding(plan).subtotals,
-        |plan| &plan.last,
-    ];
     let schema =
         [Field::new("a", Type::Bits(5)), Field::new("b", Type::Bits(5)).nullable(true).of_other()];
     let expressions = [
@@ -274,24 +284,24 @@ fn every_stage_of_aggregates_and_matching_is_private() {
         "any(a == other.b)",
     ];
     let matching = Job::compile(&expressions, &schema, &Options::default().max_rows(100)).unwrap();
-    for (index, stage) in stages.into_iter().enumerate() {
-        let any = World::new(&job("a", "bool", Favor::Rounds), true, 1, 0);
-        assert!(
-            !World { plan: matching.on_fresh_inputs.clone(), stage, ..any }.leaks(),
-            "stage {index}"
-        );
+    assert_eq!(World::private_stages(&matching.on_fresh_inputs()), 6);
+}
+
+#[test]
+fn totals_are_private_on_their_way_into_the_rows() {
+    let schema = [Field::new("a", Type::Signed(4))];
+    for (expression, stages) in [("a * (sum(a) * min(a)) > 3", 4), ("count(a > mean(a))", 3)] {
+        let job = Job::compile(&[expression], &schema, &Options::default().max_rows(10)).unwrap();
+        assert!(World::private_stages(&job.on_fresh_inputs()) >= stages, "{expression}");
     }
 }
 
 #[test]
 fn both_passes_of_a_tally_are_private() {
-    let (job, rows) = (job("count(a < b)", "i4", Favor::Bits), 1 << 16);
-    let stages: [fn(&Plan) -> &Stage; 2] =
-        [Plan::per_row, |plan| &plan.folding.as_ref().unwrap().stages.tallies];
-    for (stage, fresh) in stages.into_iter().flat_map(|stage| [(stage, true), (stage, false)]) {
-        let world = World { stage, ..World::new(&job, fresh, rows, 0x5A) };
-        assert!(world.plan.folding.as_ref().unwrap().terms[0].is_tallied);
-        assert!(stage(&world.plan).programs[0].steps.len() > 2 && !world.leaks());
+    for fresh in [true, false] {
+        let world = World::new(&job("count(a < b)", "i4", Favor::Bits), fresh, 1 << 16, 0x5A);
+        assert!(world.plan.folds[0].terms[0].is_tallied);
+        assert!(World::private_stages(&world.plan) >= 2);
     }
 }
 

@@ -83,7 +83,7 @@ fn slabs_and_tiles_change_nothing() {
     let named = Job::protocols().into_iter().filter(|entry| entry.1 == "default");
     jobs.extend(named.map(|(op, _)| Job::protocol(op, None, 32, &options).unwrap()));
     for job in &jobs {
-        for stage in job.on_fresh_inputs.stages() {
+        for stage in job.on_fresh_inputs().stages() {
             let whole = outcome(&stage.programs, 8, 8);
             for (slab, tile) in [(1, 1), (4, 2), (8, 1)] {
                 assert!(

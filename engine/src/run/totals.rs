@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use jos_kernels::{Ahead, BLOCK_ROWS, Line};
 
+use super::carry::Pieces;
 use super::driver::Extent;
-use super::fold::{CANDIDATES, Run, Totals, WithTotals};
+use super::fold::{CANDIDATES, Run, Totals};
 use super::tally::{Bits, tally};
 use super::{Agreement, Chunk, Results, Runner, Seat, Sink, Table};
 use crate::error::refuse;
@@ -40,41 +41,52 @@ impl Agreement<'_> {
     pub(super) fn totals(
         &self,
         runner: &mut dyn Runner,
-        folding: &Folding,
         mut seats: Vec<Seat>,
     ) -> Result<Vec<Collector>> {
-        let mut parties: Vec<Totals> =
-            seats.iter().map(|seat| Totals::new(seat.role, &folding.terms, 1)).collect();
-        match self.inputs.extent {
-            Extent::Merge { .. } => {
-                self.check_subtotals(folding)?;
-                seats.iter().zip(&mut parties).try_for_each(|(seat, totals)| {
-                    add_subtotals(seat, totals, self.inputs.parts.len())
-                })?;
-            }
-            _ => self.fold_rows(runner, folding, &seats, &mut parties)?,
-        }
-        Totals::play_off(&mut parties, runner, folding, 1)?;
-
+        // A job that has shards has no further pass.
+        let first = &self.plan.folds[0];
+        let passes = match self.inputs.extent {
+            Extent::Merge { .. } => vec![self.merged(runner, first, &seats)?],
+            _ => self.folded(runner, &seats)?,
+        };
         let (stage, columns) = match self.inputs.extent {
-            Extent::Shard { .. } => (
-                &folding.stages.subtotals,
-                self.subtotal_columns(folding, &self.inputs.folded_rows()),
-            ),
+            Extent::Shard { .. } => {
+                (&first.stages.subtotals, self.subtotal_columns(first, &self.inputs.folded_rows()))
+            }
             _ => (&self.plan.last, self.plan.outputs.clone()),
         };
         let (header, sinks) = self.collectors(&mut seats, 0..1, columns)?;
-        let feeds: Vec<_> = seats
-            .iter()
-            .zip(&parties)
-            .map(|(seat, totals)| WithTotals {
-                rows: self.feed(seat, 0..0, 0),
-                first_index: 0,
-                totals,
-            })
-            .collect();
-        runner.pass(stage, 1, &[&header], &feeds, &sinks)?;
+        runner.pass(stage, 1, &[&header], &self.with_totals(&seats, &passes, 0), &sinks)?;
         Ok(sinks)
+    }
+
+    /// For each pass over the rows, the totals of each of `seats`.
+    pub(super) fn folded(
+        &self,
+        runner: &mut dyn Runner,
+        seats: &[Seat],
+    ) -> Result<Vec<Vec<Totals>>> {
+        let mut passes = Vec::new();
+        for folding in &self.plan.folds {
+            let carried = self.carried(runner, &folding.stages.terms, seats, &passes, 0..1)?;
+            passes.push(self.fold_rows(runner, folding, seats, &carried)?);
+        }
+        Ok(passes)
+    }
+
+    fn merged(
+        &self,
+        runner: &mut dyn Runner,
+        folding: &Folding,
+        seats: &[Seat],
+    ) -> Result<Vec<Totals>> {
+        self.check_subtotals(folding)?;
+        let mut parties = Totals::of_each(seats, folding, 1);
+        for (seat, totals) in seats.iter().zip(&mut parties) {
+            add_subtotals(seat, totals, self.inputs.parts.len())?;
+        }
+        Totals::play_off(&mut parties, runner, folding, 1)?;
+        Ok(parties)
     }
 
     fn fold_rows(
@@ -82,27 +94,20 @@ impl Agreement<'_> {
         runner: &mut dyn Runner,
         folding: &Folding,
         seats: &[Seat],
-        parties: &mut [Totals],
-    ) -> Result<()> {
+        carried: &[Pieces],
+    ) -> Result<Vec<Totals>> {
+        let mut parties = Totals::of_each(seats, folding, 1);
         let (all, has_candidates) =
-            (self.inputs.folded_rows(), folding.terms.iter().any(|term| term.ceiling.is_some()));
+            (self.inputs.folded_rows(), folding.terms.iter().any(|term| term.neutral.is_some()));
         let step = Bits::most_rows(&folding.terms).min(if has_candidates {
             CANDIDATES
         } else {
             usize::MAX
         });
         for first_index in all.clone().step_by(step) {
-            let (rows, first_block) = (
-                (all.end - first_index).min(step as u64) as usize,
-                (first_index - all.start) / BLOCK_ROWS as u64,
-            );
+            let rows = (all.end - first_index).min(step as u64) as usize;
             parties.iter_mut().for_each(|totals| totals.expect(rows));
-            let feed = |(seat, totals)| WithTotals {
-                rows: self.feed(seat, self.inputs.joined(), first_block),
-                first_index,
-                totals,
-            };
-            let feeds: Vec<_> = seats.iter().zip(&*parties).map(feed).collect();
+            let feeds = self.with_carried(seats, carried, first_index - all.start);
             let bits: Vec<Bits> = parties.iter().map(|_| Bits::new(&folding.terms, rows)).collect();
             let sinks: Vec<Folded> = parties
                 .iter()
@@ -116,10 +121,11 @@ impl Agreement<'_> {
                 &feeds,
                 &sinks,
             )?;
-            tally(bits, parties, runner, folding)?;
-            Totals::play_off(parties, runner, folding, CANDIDATES / 4)?;
+            tally(bits, &parties, runner, folding)?;
+            Totals::play_off(&mut parties, runner, folding, CANDIDATES / 4)?;
         }
-        Ok(())
+        Totals::play_off(&mut parties, runner, folding, 1)?;
+        Ok(parties)
     }
 
     /// Their names say what they are of, so that a merge can tell whether it has every row once.

@@ -43,19 +43,24 @@ impl Stored {
             Type::Fixed { integer, fraction } => (4, [integer, fraction]),
             Type::Bits(bits) => (5, [bits, 0]),
             Type::Text => (6, [0, 0]),
+            Type::Float => (7, [0, 0]),
         };
         put_text(out, self.field.name());
-        out.extend([tag, self.field.is_nullable().into(), (self.encoding == Encoding::Xor).into()]);
+        let Bound { worst, terms: [absolute, relative, quadratic], asked, has_significant_digits } =
+            self.field.bound;
+        let flags =
+            u8::from(self.encoding == Encoding::Xor) | u8::from(has_significant_digits) << 1;
+        out.extend([tag, self.field.is_nullable().into(), flags]);
         out.extend([parameters[0], parameters[1], self.width].map(u32::to_le_bytes).as_flattened());
-        let Bound { worst, terms: [absolute, relative, quadratic], asked } = self.field.bound;
         out.extend(
             [worst, absolute, relative, quadratic, asked].map(f64::to_le_bytes).as_flattened(),
         );
     }
 
     fn decode(bytes: &mut Reader, fresh: bool) -> Option<Stored> {
-        let (name, tag, nullable, is_xor) =
-            (bytes.text()?, bytes.u8()?, bytes.flag()?, bytes.flag()?);
+        let (name, tag, nullable, flags) =
+            (bytes.text()?, bytes.u8()?, bytes.flag()?, bytes.u8().filter(|&flags| flags < 4)?);
+        let (is_xor, has_significant_digits) = (flags & 1 != 0, flags & 2 != 0);
         let ty = match (tag, bytes.u32()?, bytes.u32()?) {
             (0, 0, 0) => Type::Bool,
             (1, bits, 0) => Type::Unsigned(bits),
@@ -64,14 +69,19 @@ impl Stored {
             (4, integer, fraction) => Type::Fixed { integer, fraction },
             (5, bits, 0) => Type::Bits(bits),
             (6, 0, 0) => Type::Text,
+            (7, 0, 0) => Type::Float,
             _ => return None,
         };
         ty.check().ok()?;
         let width = bytes.u32()?;
         let mut error = || bytes.u64().map(f64::from_bits).filter(|&error| error >= 0.0);
         let mut field = Field::new(name, ty).nullable(nullable);
-        field.bound =
-            Bound { worst: error()?, terms: [error()?, error()?, error()?], asked: error()? };
+        field.bound = Bound {
+            worst: error()?,
+            terms: [error()?, error()?, error()?],
+            asked: error()?,
+            has_significant_digits,
+        };
         let (encoding, fits) = match ty {
             _ if is_xor => (Encoding::Xor, width == ty.bits()),
             Type::Bool | Type::Bits(_) => return None,

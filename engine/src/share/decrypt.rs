@@ -4,6 +4,7 @@ use jos_kernels::{BLOCK_ROWS, Line, plane_bit};
 use rayon::prelude::*;
 
 use super::{Encoding, Half, Header, Stored};
+use crate::data::float_layout;
 use crate::{Column, Result, Type, Values};
 
 /// Joins the EVH's half and the KH's into plaintext. For a table that is too large for memory, decrypt
@@ -66,6 +67,7 @@ impl<'a> Plain<'a> {
         let values = match (ty, ty.is_signed(), ty.bits()) {
             (Type::Bool, ..) => vec![false; rows].into(),
             (Type::Bits(bits), ..) => vec![0u8; rows * bits.div_ceil(8) as usize].into(),
+            (Type::Float, ..) => vec![0f64; rows].into(),
             (_, true, ..=64) | (_, false, ..=63) => vec![0i64; rows].into(),
             (_, false, 64) => vec![0u64; rows].into(),
             (_, true, _) | (_, false, ..=127) => vec![0i128; rows].into(),
@@ -100,12 +102,23 @@ impl<'a> Plain<'a> {
             Values::U64(cells) => as_numbers!(cells, |count| count as u64),
             Values::I128(cells) => as_numbers!(cells, |count| count as i128),
             Values::U128(cells) => as_numbers!(cells, |count| count),
+            Values::F64(cells) => as_numbers!(cells, float_layout::unpacked),
             _ => unreachable!("`zeroed` makes no other"),
         };
         [
             values,
-            fills(&mut self.present, rows, |sides, blocks, flags| {
-                bits(sides.map(|lines| &lines[lines.len() - blocks..]), flags, |bit| bit == 1)
+            fills(&mut self.present, rows, move |sides, blocks, flags| {
+                bits(sides.map(|lines| &lines[lines.len() - blocks..]), flags, |bit| bit == 1);
+                if stored.field.ty() == Type::Float {
+                    let mut overflows = vec![false; flags.len()];
+                    numbers(stored, sides, blocks, &mut overflows, |bits| {
+                        bits >> float_layout::OVERFLOW & 1 == 1
+                    });
+                    flags
+                        .iter_mut()
+                        .zip(overflows)
+                        .for_each(|(flag, overflows)| *flag &= !overflows);
+                }
             }),
         ]
     }

@@ -6,7 +6,7 @@ use jos_kernels::{BLOCK_ROWS, Buffer, Line};
 use rayon::prelude::*;
 
 use super::{Body, Encoding, Half, Header, Segment, Stored};
-use crate::data::with_integers;
+use crate::data::{float_layout, with_cells};
 use crate::error::refuse;
 use crate::run::{Seed, Stream, random_bytes};
 use crate::{Column, Field, Result, Role, Type, Values};
@@ -72,7 +72,7 @@ fn always_fits(values: &Values, ty: Type) -> bool {
         values,
         Values::I8(_) | Values::I16(_) | Values::I32(_) | Values::I64(_) | Values::I128(_)
     );
-    let bits = 8 * with_integers!(values, |cells| cells.first().map_or(0, size_of_val)) as u32;
+    let bits = 8 * with_cells!(values, |cells| cells.first().map_or(0, size_of_val)) as u32;
     match ty {
         Type::Signed(own) => own >= bits + u32::from(!is_signed),
         Type::Unsigned(own) => own >= bits && !is_signed,
@@ -113,6 +113,7 @@ impl Header {
                     let size = column.elements_per_row();
                     keys.add_codes(&bytes[rows.start * size..rows.end * size], bits, has)
                 }
+                (_, Values::F64(cells)) => keys.add_floats(&cells[rows.clone()], has),
                 (ty, values) => {
                     // Cells are handled as 128-bit patterns, which a signed and an unsigned one can share.
                     let (least, greatest) = ty.range().unwrap_or((0, u128::MAX));
@@ -121,7 +122,7 @@ impl Header {
                         _ => [least as u128, greatest.min(i128::MAX as u128)],
                     };
                     let range = Some(range).filter(|_| !always_fits(values, ty));
-                    with_integers!(values, |cells| {
+                    with_cells!(values, |cells| {
                         let cells = &cells[rows.clone()];
                         let cell = |row: usize| cells[row] as i128 as u128;
                         match present {
@@ -136,6 +137,10 @@ impl Header {
             if let Some(row) = misfit.map(|row| rows.start + row) {
                 let (name, ty) = (stored.field.name(), stored.field.ty());
                 let value = match ty {
+                    Type::Float => refuse!(
+                        "row {} of column `{name}` is not a finite number (rows count from 0). Mark it as empty",
+                        first_row + row as u64
+                    ),
                     Type::Bool => "a value other than 0 and 1".to_owned(),
                     Type::Bits(_) => "a code with further bits set".to_owned(),
                     _ => column.cell(row).to_string(),
@@ -189,6 +194,19 @@ impl Keys<'_> {
         }
         let [least, greatest] = range?;
         (0..rows).find(|&row| cell(row).wrapping_sub(least) > greatest.wrapping_sub(least))
+    }
+
+    /// XORs the bits of each float into its key, and finds the first that is not finite.
+    fn add_floats(self, cells: &[f64], has: impl Fn(usize) -> bool) -> Option<usize> {
+        let words: &mut [u32] = bytemuck::cast_slice_mut(self.lines);
+        let stride = words.len() / float_layout::BITS.div_ceil(32) as usize;
+        for (row, &cell) in cells.iter().enumerate() {
+            let bits = float_layout::packed(cell) * u128::from(has(row));
+            for (limb, word) in words[self.at + row..].iter_mut().step_by(stride).enumerate() {
+                *word ^= (bits >> (32 * limb)) as u32;
+            }
+        }
+        (0..cells.len()).find(|&row| has(row) && !cells[row].is_finite())
     }
 
     /// XORs each code into its key, and finds the first that has more than `bits` bits.

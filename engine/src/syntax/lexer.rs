@@ -9,15 +9,16 @@ use super::syntax_error;
 use crate::Result;
 
 /// Longer symbols come before their prefixes.
-const SYMBOLS: [&str; 24] = [
+const SYMBOLS: [&str; 26] = [
     "**", "//", "<<", ">>", "<=", ">=", "==", "!=", "+", "-", "*", "/", "%", "&", "|", "^", "~",
-    "<", ">", "=", "(", ")", ",", ".",
+    "<", ">", "=", "(", ")", "[", "]", ",", ".",
 ];
 const MAX_EXPONENT: i32 = 300;
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Token {
-    Number(BigRational),
+    /// A number, and whether it is written with a point or an exponent.
+    Number(BigRational, bool),
     Text(String),
     Word(String),
     /// A name in backticks, which is never a keyword.
@@ -50,7 +51,8 @@ fn token(rest: &str, first: char) -> std::result::Result<(Token, usize), String>
         let hint = "a column whose name starts with a digit goes in backticks";
         let value = number(&rest[..len])
             .ok_or(format!("not a number, or its exponent is beyond {MAX_EXPONENT}; {hint}"))?;
-        Ok((Token::Number(value), len))
+        let is_real = rest[..len].contains(['.', 'e', 'E']) && !rest[..len].contains(['x', 'X']);
+        Ok((Token::Number(value, is_real), len))
     } else if in_word(first) {
         let len = rest.find(|c| !in_word(c)).unwrap_or(rest.len());
         Ok((Token::Word(rest[..len].to_owned()), len))

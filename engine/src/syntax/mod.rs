@@ -17,7 +17,7 @@ const MAX_NESTING: usize = 100;
 /// Operations that depend on one another, as in a long sum.
 const MAX_DEPTH: usize = 2_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Binary {
     Or,
     And,
@@ -35,7 +35,7 @@ pub(crate) enum Binary {
     Power,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Unary {
     Not,
     Plus,
@@ -43,7 +43,7 @@ pub(crate) enum Unary {
     Invert,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Relation {
     Equal,
     Unequal,
@@ -53,8 +53,13 @@ pub(crate) enum Relation {
     AtLeast,
 }
 
+#[derive(PartialEq, Eq, Hash)]
 pub(crate) enum Form {
-    Number(BigRational),
+    /// It `is_real` if it is written as Python writes a float.
+    Number {
+        value: BigRational,
+        is_real: bool,
+    },
     Bool(bool),
     Text(String),
     Name(String),
@@ -62,6 +67,8 @@ pub(crate) enum Form {
     Binary(Binary),
     /// A chain such as `a < b <= c`.
     Compare(Vec<Relation>),
+    /// Whether the first operand equals any of the others.
+    In,
     Call(String),
 }
 

@@ -136,6 +136,16 @@ impl Parser<'_> {
                 left = self.node(start, Form::Binary(operator), vec![left, right])?;
                 continue;
             }
+            if COMPARISON >= level
+                && let Some(is_negated) = self.accept_in()
+            {
+                left = self.membership(start, left, is_negated)?;
+                continue;
+            }
+            if level == 0 && self.accept("if") {
+                left = self.conditional(start, left)?;
+                continue;
+            }
             let (mut relations, mut operands) = (Vec::new(), vec![left]);
             while let Some(&(_, relation)) =
                 RELATIONS.iter().find(|(spelling, _)| COMPARISON >= level && self.accept(spelling))
@@ -151,11 +161,43 @@ impl Parser<'_> {
         }
     }
 
+    /// Skips `in` or `not in`, and tells whether it was the second.
+    fn accept_in(&mut self) -> Option<bool> {
+        let (before, is_negated) = (self.next, self.accept("not"));
+        if self.accept("in") {
+            return Some(is_negated);
+        }
+        self.next = before;
+        None
+    }
+
+    /// The rest of `x in (a, b, ...)`.
+    fn membership(&mut self, start: usize, x: Expr, is_negated: bool) -> Result<Expr> {
+        let Some((_, closing)) =
+            [("(", ")"), ("[", "]")].into_iter().find(|(opening, _)| self.accept(opening))
+        else {
+            return Err(self.error("expected a list in brackets, as in `x in (1, 2)`"));
+        };
+        let operands = [x].into_iter().chain(self.list(closing)?).collect();
+        let test = self.node(start, Form::In, operands)?;
+        if is_negated { self.node(start, Form::Unary(Unary::Not), vec![test]) } else { Ok(test) }
+    }
+
+    /// The rest of `a if condition else b`.
+    fn conditional(&mut self, start: usize, a: Expr) -> Result<Expr> {
+        let condition = self.expression(1)?;
+        if !self.accept("else") {
+            return Err(self.error("expected `else`, as in `a if condition else b`"));
+        }
+        let b = self.expression(0)?;
+        self.node(start, Form::Call("where".to_owned()), vec![condition, a, b])
+    }
+
     fn primary(&mut self) -> Result<Expr> {
         let start = self.position();
         if self.accept("(") {
             let inner = self.expression(0)?;
-            self.close()?;
+            self.close(")")?;
             return Ok(inner);
         }
         let token = self.token().clone();
@@ -166,10 +208,10 @@ impl Parser<'_> {
         }
         self.next += 1;
         let form = match token {
-            Token::Number(value) => Form::Number(value),
+            Token::Number(value, is_real) => Form::Number { value, is_real },
             Token::Text(text) => Form::Text(text),
             Token::Word(function) if self.accept("(") => {
-                let arguments = self.arguments()?;
+                let arguments = self.list(")")?;
                 return self.node(start, Form::Call(function), arguments);
             }
             Token::Word(word) => match word.as_str() {
@@ -194,19 +236,23 @@ impl Parser<'_> {
         Ok(form)
     }
 
-    fn arguments(&mut self) -> Result<Vec<Expr>> {
+    fn list(&mut self, closing: &str) -> Result<Vec<Expr>> {
         let mut arguments = Vec::new();
-        while !self.accept(")") {
+        while !self.accept(closing) {
             arguments.push(self.expression(0)?);
             if !self.accept(",") {
-                self.close()?;
+                self.close(closing)?;
                 break;
             }
         }
         Ok(arguments)
     }
 
-    fn close(&mut self) -> Result<()> {
-        if self.accept(")") { Ok(()) } else { Err(self.error("expected `)` or an operator")) }
+    fn close(&mut self, closing: &str) -> Result<()> {
+        if self.accept(closing) {
+            Ok(())
+        } else {
+            Err(self.error(&format!("expected `{closing}` or an operator")))
+        }
     }
 }

@@ -45,6 +45,7 @@ macro_rules! binary {
 
 impl Lanes for Avx512 {
     const REGISTERS: usize = 32;
+    const INDEX_BITS: usize = 3;
     type Register = Avx512;
 
     binary! {
@@ -87,6 +88,11 @@ impl Lanes for Avx512 {
     #[inline(always)]
     fn below64(self, other: Self) -> Self {
         vector!(_mm512_movm_epi64(_mm512_cmplt_epu64_mask(self.0, other.0)))
+    }
+
+    #[inline(always)]
+    fn look_up(self, table: &[u64; 8]) -> Self {
+        vector!(_mm512_permutexvar_epi64(self.0, cast(*table)))
     }
 
     #[inline(always)]

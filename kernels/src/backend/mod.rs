@@ -14,6 +14,8 @@ mod portable;
 pub(crate) trait Lanes: bytemuck::Pod {
     /// How many such vectors the register file holds.
     const REGISTERS: usize;
+    /// The low bits of a lane that [`Lanes::look_up`] reads: from 1 to 3.
+    const INDEX_BITS: usize = 1;
     /// A part of a line that is one register, for kernels that need many at once.
     type Register: Lanes;
 
@@ -50,6 +52,12 @@ pub(crate) trait Lanes: bytemuck::Pod {
     #[inline(always)]
     fn select(self, ones: Self, zeros: Self) -> Self {
         ones.xor(zeros).and(self).xor(zeros)
+    }
+
+    /// In each 64-bit lane, the entry of `table` that its low bits name. The first entry must be zero.
+    #[inline(always)]
+    fn look_up(self, table: &[u64; 8]) -> Self {
+        Self::splat64(0).sub64(self.and(Self::splat64(1))).and(Self::splat64(table[1]))
     }
 
     /// The top bit of each 64-bit lane, in all its bits.

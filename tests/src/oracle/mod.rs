@@ -15,8 +15,13 @@ use crate::types::{Type, two_to};
 pub enum Value {
     Bool(bool),
     Number(BigRational),
-    Code { code: BigInt, bits: u32 },
+    Code {
+        code: BigInt,
+        bits: u32,
+    },
     Text(String),
+    /// It depends on a step that is out of the oracle's reach, such as `exp(1e9)`.
+    Unknown,
 }
 
 /// One row: each column's name, type and cell. `None` is an empty cell.
@@ -38,7 +43,7 @@ impl Value {
             Value::Bool(truth) => whole(u8::from(*truth)),
             Value::Number(number) => number.clone(),
             Value::Code { code, .. } => whole(code.clone()),
-            Value::Text(text) => panic!("'{text}' is no number"),
+            Value::Text(_) | Value::Unknown => panic!("{self:?} is no number"),
         }
     }
 
@@ -74,43 +79,103 @@ pub fn literal(spelling: &str) -> BigRational {
 
 /// The true value of an expression in one row, or `None` if it is empty.
 pub fn evaluate(expr: &Expr, row: &Row) -> Option<Value> {
-    let value = |expr| evaluate(expr, row);
+    let cells: Vec<Option<Value>> =
+        expr.operands().into_iter().map(|operand| evaluate(operand, row)).collect();
+    let is_unknown = |cells: &[Option<Value>]| cells.contains(&Some(Value::Unknown));
+    match expr {
+        Expr::Call("where", _) if !is_unknown(&cells[..1]) => {
+            cells[if cells[0].as_ref()?.truth() { 1 } else { 2 }].clone()
+        }
+        Expr::Call("coalesce", _) => cells.into_iter().flatten().next(),
+        _ if is_unknown(&cells) => Some(Value::Unknown),
+        Expr::Call("is_empty", _) => Some(Value::Bool(cells[0].is_none())),
+        Expr::Infix(_, operator @ ("and" | "or" | "&" | "|"), _) if expr.is_logic(row) => logic(
+            cells.iter().map(|cell| Some(cell.as_ref()?.truth())).collect(),
+            matches!(*operator, "or" | "|"),
+        ),
+        Expr::Compare(_, rest) => {
+            let link = |((operator, _), pair): (&(&str, Expr), &[Option<Value>])| {
+                Some(compare(pair[0].as_ref()?, operator, pair[1].as_ref()?))
+            };
+            logic(rest.iter().zip(cells.windows(2)).map(link).collect(), false)
+        }
+        _ => of_values(expr, &cells.into_iter().collect::<Option<Vec<Value>>>()?, row),
+    }
+}
+
+/// SQL's `or`, if `deciding` is true, or its `and`.
+fn logic(truths: Vec<Option<bool>>, deciding: bool) -> Option<Value> {
+    if truths.contains(&Some(deciding)) {
+        return Some(Value::Bool(deciding));
+    }
+    (!truths.contains(&None)).then_some(Value::Bool(!deciding))
+}
+
+impl Expr {
+    fn is_logic(&self, row: &Row) -> bool {
+        match self {
+            Expr::Column(name) => column(name, row).1 == Type::Bool,
+            Expr::Bool(_) | Expr::Compare(..) | Expr::Call("is_empty", _) => true,
+            Expr::Prefix("not" | "~", _) | Expr::Infix(_, "and" | "or" | "&" | "|" | "^", _) => {
+                self.operands().iter().all(|operand| operand.is_logic(row))
+            }
+            Expr::Call("where", arguments) => {
+                arguments.iter().all(|argument| argument.is_logic(row))
+            }
+            _ => false,
+        }
+    }
+}
+
+/// An expression whose operands all have a value.
+fn of_values(expr: &Expr, operands: &[Value], row: &Row) -> Option<Value> {
     match expr {
         Expr::Column(name) => column(name, row).2.clone(),
         Expr::Number(spelling) => Some(Value::Number(literal(spelling))),
         Expr::Bool(truth) => Some(Value::Bool(*truth)),
         Expr::Text(text) => Some(Value::Text(text.clone())),
         Expr::Pi => Some(Value::Number(real::pi())),
-        Expr::Prefix(operator, operand) => Some(prefix(operator, value(operand)?)),
-        Expr::Infix(left, operator, right) => infix(&value(left)?, operator, &value(right)?),
-        Expr::Compare(first, rest) => {
-            let (mut left, mut all) = (value(first)?, true);
-            for (operator, right) in rest {
-                let right = value(right)?;
-                all &= compare(&left, operator, &right);
-                left = right;
-            }
-            Some(Value::Bool(all))
-        }
-        Expr::Call("where", arguments) => {
-            value(&arguments[if value(&arguments[0])?.truth() { 1 } else { 2 }])
-        }
+        Expr::Prefix(operator, _) => Some(prefix(operator, operands[0].clone())),
+        Expr::Infix(_, "**", _) => power(&operands[0].number(), &operands[1].number()),
+        Expr::Infix(_, operator, _) => infix(&operands[0], operator, &operands[1]),
+        Expr::Compare(..) => unreachable!("comparisons look past empty cells"),
         Expr::Call("popcount" | "hamming", arguments) => {
-            let mut differing = BigInt::zero();
-            for argument in arguments {
-                differing ^= value(argument)?.integer();
-            }
+            let mut differing =
+                operands.iter().fold(BigInt::zero(), |all, operand| all ^ operand.integer());
             if differing.is_negative() {
                 let width = arguments.iter().filter_map(|column| signed_width(column, row)).max();
                 differing += two_to(width.expect("only a signed column has a known width"));
             }
             Some(Value::Number(whole(differing.magnitude().count_ones())))
         }
-        Expr::Call(name, arguments) => {
-            let arguments: Option<Vec<Value>> = arguments.iter().map(value).collect();
-            function(name, &arguments?).map(Value::Number)
+        Expr::Call("exp" | "sinh" | "cosh" | "sigmoid", _)
+            if operands[0].number().abs() > whole(real::EXP_REACH) =>
+        {
+            Some(Value::Unknown)
         }
+        Expr::Call("sin" | "cos" | "tan", _) if operands[0].number().abs() > whole(two_to(70)) => {
+            Some(Value::Unknown)
+        }
+        Expr::Call(name, _) => function(name, operands).map(Value::Number),
     }
+}
+
+/// As NumPy has it, but empty where that gives no finite number for a base of zero or below.
+fn power(x: &BigRational, y: &BigRational) -> Option<Value> {
+    if x.is_zero() && y.is_negative() || x.is_negative() && !y.is_integer() {
+        return None;
+    } else if y.is_integer() && y.abs() * whole((x.numer() * x.denom()).bits()) <= whole(10_000) {
+        return Some(Value::Number(x.pow(y.to_integer().try_into().unwrap_or(0i32))));
+    } else if x.is_zero() {
+        return Some(Value::Number(whole(0)));
+    }
+    let (exponent, sign) =
+        (y * real::log(&x.abs()), if x.is_negative() && y.to_integer().is_odd() { -1 } else { 1 });
+    Some(if exponent.abs() > whole(real::EXP_REACH) {
+        Value::Unknown
+    } else {
+        Value::Number(real::exp(&exponent) * whole(sign))
+    })
 }
 
 fn column<'a>(name: &str, row: &'a Row) -> &'a (&'static str, Type, Option<Value>) {
@@ -136,8 +201,6 @@ fn prefix(operator: &str, operand: Value) -> Value {
 fn infix(left: &Value, operator: &str, right: &Value) -> Option<Value> {
     let (x, y) = (left.number(), right.number());
     Some(Value::Number(match operator {
-        "and" => return Some(Value::Bool(left.truth() & right.truth())),
-        "or" => return Some(Value::Bool(left.truth() | right.truth())),
         "&" | "|" | "^" | "<<" | ">>" => return Some(bitwise(left, operator, right)),
         "+" => x + y,
         "-" => x - y,
@@ -146,8 +209,6 @@ fn infix(left: &Value, operator: &str, right: &Value) -> Option<Value> {
         "/" => x / y,
         "//" => (x / y).floor(),
         "%" => &x - (&x / &y).floor() * &y,
-        "**" if x.is_zero() && y.is_negative() => return None,
-        "**" => x.pow(right.small()),
         _ => panic!("no operator `{operator}`"),
     }))
 }
@@ -205,7 +266,22 @@ fn function(name: &str, arguments: &[Value]) -> Option<BigRational> {
         "log" => real::log(&x),
         "log2" => real::quotient(&real::log(&x), &real::log(&whole(2))),
         "log10" => real::quotient(&real::log(&x), &real::log(&whole(10))),
-        "exp" => Some(real::exp(&x)).filter(|result| *result <= real::power_of_two(62))?,
+        "exp" => real::exp(&x),
+        "floor" => x.floor(),
+        "ceil" => x.ceil(),
+        "sign" => x.signum(),
+        "clip" => x.max(arguments[1].number()).min(arguments[2].number()),
+        "degrees" => real::quotient(&(x * whole(180)), &real::pi()),
+        "atan" => real::atan2(&x, &whole(1)),
+        "atan2" => real::atan2(&x, &arguments[1].number()),
+        "asin" | "acos" if x.abs() > whole(1) => return None,
+        "asin" => real::atan2(&x, &real::sqrt(&(whole(1) - &x * &x))),
+        "acos" => real::atan2(&real::sqrt(&(whole(1) - &x * &x)), &x),
+        "sinh" => (real::exp(&x) - real::exp(&-x)) / whole(2),
+        "cosh" => (real::exp(&x) + real::exp(&-x)) / whole(2),
+        "sigmoid" => real::quotient(&whole(1), &(whole(1) + real::exp(&-x))),
+        "tanh" => whole(1) - real::quotient(&whole(2), &(whole(1) + real::exp(&(x * whole(2))))),
+        "erf" => real::erf(&x),
         "sqrt" if x.is_negative() => return None,
         "sqrt" => real::sqrt(&x),
         _ => panic!("no function `{name}`"),

@@ -8,6 +8,8 @@ use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive, Zero};
 
 const BITS: u32 = 320;
+/// Arguments of the exponential are cut off here, far beyond a double.
+pub const EXP_REACH: i32 = 2000;
 
 static ONE: LazyLock<BigInt> = LazyLock::new(|| BigInt::from(1) << BITS);
 /// Machin's formula.
@@ -64,9 +66,15 @@ pub fn cos(x: &BigRational) -> BigRational {
     rational(taylor(&(fixed(x) % (2 * &*PI)), [1, 0, -1, 0]), BITS)
 }
 
+/// The further bits that a small `x` needs to keep all its digits.
+fn bits_below_one(x: &BigRational) -> u32 {
+    if x.is_zero() { 0 } else { (-floor_log2(&x.abs())).max(0) as u32 }
+}
+
 /// `x / y`, rounded like the other functions.
 pub fn quotient(x: &BigRational, y: &BigRational) -> BigRational {
-    rational(((x.numer() * y.denom()) << BITS) / (x.denom() * y.numer()), BITS)
+    let bits = BITS + bits_below_one(x) + bits_below_one(&y.recip());
+    rational(((x.numer() * y.denom()) << bits) / (x.denom() * y.numer()), bits)
 }
 
 /// The natural logarithm of a positive number.
@@ -77,9 +85,8 @@ pub fn log(x: &BigRational) -> BigRational {
     rational(2 * odd_series(ratio, 1) + exponent * &*LOG_2, BITS)
 }
 
-/// Arguments are cut off at -1000 and 1000, far beyond what 128 bits can tell apart.
 pub fn exp(x: &BigRational) -> BigRational {
-    let x = fixed(x).clamp(-1000 * &*ONE, 1000 * &*ONE);
+    let x = fixed(x).clamp(-EXP_REACH * &*ONE, EXP_REACH * &*ONE);
     let doublings = (&x / &*LOG_2).to_i32().expect("the argument is cut off");
     let rest = taylor(&(x % &*LOG_2), [1; 4]);
     rational(rest << doublings.max(0), BITS + doublings.min(0).unsigned_abs())
@@ -87,7 +94,35 @@ pub fn exp(x: &BigRational) -> BigRational {
 
 /// The root of a number that is not negative.
 pub fn sqrt(x: &BigRational) -> BigRational {
-    rational(((x.numer() << (2 * BITS)) / x.denom()).sqrt(), BITS)
+    let bits = BITS + bits_below_one(x);
+    rational(((x.numer() << (2 * bits)) / x.denom()).sqrt(), bits)
+}
+
+/// The angle of the point `(x, y)`.
+pub fn atan2(y: &BigRational, x: &BigRational) -> BigRational {
+    if y.is_zero() {
+        return if x.is_negative() { pi() } else { y.clone() };
+    }
+    // Each step halves the angle: the point moves out along the axis by its own distance.
+    let size = x.abs().max(y.abs());
+    let (rise, mut run) = (fixed(&(y.abs() / &size)), fixed(&(x.abs() / size)));
+    for _ in 0..4 {
+        run += (&run * &run + &rise * &rise).sqrt();
+    }
+    let angle = 16 * odd_series((rise << BITS) / run, -1);
+    rational(if x.is_negative() { &*PI - angle } else { angle } * y.numer().signum(), BITS)
+}
+
+/// Beyond 10 it is within `2^-148` of 1.
+pub fn erf(x: &BigRational) -> BigRational {
+    let x = fixed(x).clamp(-10 * &*ONE, 10 * &*ONE);
+    let (step, mut sum, mut term, mut n) = (-times(&x, &x), BigInt::zero(), x, 0);
+    while !term.is_zero() {
+        sum += &term / (2 * n + 1);
+        n += 1;
+        term = times(&term, &step) / n;
+    }
+    quotient(&rational(2 * sum, BITS), &sqrt(&pi()))
 }
 
 pub fn power_of_two(exponent: i32) -> BigRational {

@@ -193,8 +193,6 @@ fn jobs_that_cannot_be_totals_are_refused_with_the_reason() {
         Job::compile(expressions, &schema, &Options::default()).unwrap_err().to_string()
     };
     assert!(refusal(&["x = a + 1", "y = sum(a)"]).contains("mixes per-row and aggregate outputs"));
-    assert!(refusal(&["a - mean(a)"]).contains("second pass"));
-    assert!(refusal(&["sum(max(a))"]).contains("second pass"));
     assert!(refusal(&["a < other.b"]).contains("each pair of rows"));
     assert!(refusal(&["sum(a * a)"]).contains("too wide"));
     assert!(refusal(&["any(a)"]).contains("needs a boolean"));

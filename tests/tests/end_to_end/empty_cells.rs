@@ -1,4 +1,4 @@
-//! An empty operand gives an empty result, unless it is in a branch that is not taken.
+//! An empty operand gives an empty result, unless it is in a branch that is not taken, or logic can do without it.
 
 use jos_tests::prelude::*;
 
@@ -37,8 +37,23 @@ fn numbers() {
 }
 
 #[test]
-fn logic_has_no_short_cut_past_an_empty_cell() {
-    let exprs = [A, not(A), A.and(B), A.or(B), A.and(false), A.or(true), A ^ B, A + B];
+fn logic_follows_sql() {
+    let exprs = [
+        A,
+        not(A),
+        A.and(B),
+        A.or(B),
+        A.and(false),
+        A.or(true),
+        A ^ B,
+        A + B,
+        A & B,
+        A | B,
+        not(A.or(B)).or(A),
+        is_empty(A),
+        coalesce(A, B),
+        coalesce(A + B, 7),
+    ];
     check(&Table::cross(["bool"; 2].map(sparse)).at_least(MANY_KEYS), exprs);
 }
 

@@ -82,6 +82,19 @@ fn a_result_with_exact_and_approximate_columns() {
 }
 
 #[test]
+fn floats_fresh_and_as_a_result() {
+    let values = [1.5e-200, -0.1, 0.0, 6.02214076e23];
+    let fresh = &decrypt(&open("v2", "floats"))[0];
+    assert_eq!([0, 1, 2, 3, 4].map(|row| fresh.to_f64(row))[..4], values.map(Some));
+    assert_eq!(fresh.to_f64(4), None);
+    let tripled = &decrypt(&open("v2", "float-result"))[0];
+    assert_eq!((tripled.field().ty(), tripled.to_f64(4)), (jos::Type::Float, None));
+    for (row, x) in values.into_iter().enumerate() {
+        assert!((tripled.to_f64(row).unwrap() - 3.0 * x).abs() <= 1e-6 * x.abs());
+    }
+}
+
+#[test]
 fn old_files_are_inputs_of_new_jobs() {
     for version in VERSIONS {
         let jobs = [

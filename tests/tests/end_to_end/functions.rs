@@ -47,6 +47,47 @@ fn exponential() {
 }
 
 #[test]
+fn inverse_angles() {
+    for ty in ["i32", "dec(5,2)", "dec(18,17)", "fix(2,14)"] {
+        let cells = hard_cells(ty).chain(near(ty, [whole(1), whole(-1)]));
+        within_bounds(cells, &[asin(A), acos(A), atan(A), degrees(A)]);
+    }
+    let points = Table::cross([every("i4"), every("dec(1,1)")]).at_least(512);
+    Case::new(&points, [atan2(A, B), atan2(B, A)]).single_functions().check();
+}
+
+#[test]
+fn hyperbolic_and_saturating_functions() {
+    for ty in ["i64", "dec(5,2)", "fix(4,28)"] {
+        within_bounds(hard_cells(ty), &[sinh(A), cosh(A), tanh(A), sigmoid(A), erf(A)]);
+    }
+}
+
+#[test]
+fn powers_have_the_signs_and_the_zeros_of_numpy() {
+    let exprs = [
+        A.infix("**", B),
+        A.infix("**", 1.5),
+        A.infix("**", -0.25),
+        number(2).infix("**", B),
+        number(-3).infix("**", B),
+    ];
+    for types in [["i4", "i4"], ["dec(2,1)", "fix(3,1)"]] {
+        Case::new(&Table::cross(types.map(every)), exprs.clone()).single_functions().check_each();
+    }
+}
+
+#[test]
+fn steps_and_limits_are_exact() {
+    for ty in ["i4", "dec(2,1)", "fix(3,3)"] {
+        check(
+            &Table::cross([every(ty), every("i2")]),
+            [floor(A), ceil(A), sign(A), clip(A, B, 0.5), clip(A, -1, 1)],
+        );
+    }
+}
+
+#[test]
 fn square_root() {
     across_types(&[sqrt(A)]);
 }
@@ -78,10 +119,10 @@ fn tangent_beside_its_poles() {
 }
 
 #[test]
-fn exponential_is_empty_exactly_above_its_limit() {
-    let limit = real::log(&real::power_of_two(62));
-    for ty in ["i8", "dec(4,2)", "dec(18,15)", "fix(8,24)", "fix(8,56)"] {
-        let tenths = (-500..=450).step_by(7).map(|tenths| whole(tenths) / whole(10));
+fn exponential_has_the_range_of_a_double() {
+    let limit = real::log(&real::power_of_two(1024));
+    for ty in ["i12", "dec(5,2)", "dec(18,15)", "fix(11,21)", "fix(11,53)"] {
+        let tenths = (-7600..=7400).step_by(113).map(|tenths| whole(tenths) / whole(10));
         within_bounds(near(ty, tenths.chain([limit.clone(), -&limit])), &[exp(A)]);
     }
 }

@@ -26,13 +26,14 @@ fn exact_answers() {
         (round(250, -2), "200"),
         (msb(0.3), "-2"),
         (msb(256), "8"),
+        (round(erf(0.5), 15), "0.520499877813047"),
         (hamming(number("0xf0"), 0x1f), "7"),
         (choose(true.into(), 1, log(0)), "1"),
     ] {
         assert_eq!(value(&expr), Some(literal(answer)), "{expr}");
     }
     for expr in
-        [number(1) / 0, number(1) % 0, log(0), msb(-1), sqrt(-1), exp(43), log(0) * number(0)]
+        [number(1) / 0, number(1) % 0, log(0), msb(-1), sqrt(-1), asin(2), log(0) * number(0)]
     {
         assert_eq!(value(&expr), None, "{expr}");
     }
@@ -52,6 +53,13 @@ fn real_functions_agree_with_floats() {
             (exp(x), x.exp()),
             (exp(-x), (-x).exp()),
             (sqrt(x), x.sqrt()),
+            (atan(-x), (-x).atan()),
+            (atan2(x, -2), x.atan2(-2.0)),
+            (asin(x / 64.0), (x / 64.0).asin()),
+            (acos(-x / 64.0), (-x / 64.0).acos()),
+            (sinh(x), x.sinh()),
+            (tanh(x), x.tanh()),
+            (number(x).infix("**", 0.75), x.powf(0.75)),
         ] {
             let exact = value(&expr).unwrap().to_f64().unwrap();
             assert!((exact - float).abs() <= 1e-15 * float.abs(), "{expr}: {exact} or {float}");

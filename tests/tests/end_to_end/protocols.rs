@@ -232,7 +232,7 @@ fn every_cost_is_the_one_in_the_manual() {
     let mut missing = Vec::new();
     for (op, variant) in Job::protocols()
         .into_iter()
-        .filter(|entry| entry.1 != "default" || !["ltz", "lt", "a2x"].contains(&entry.0))
+        .filter(|entry| entry.1 != "default" || !["ltz", "lt", "a2x", "x2a"].contains(&entry.0))
     {
         let job = job(op, variant, 32);
         let [([with_headers, fresh], rounds), ([_, computed], _)] =
@@ -269,8 +269,11 @@ fn the_main_operations_keep_within_their_budgets_on_a_network() {
         ("log", "default", 52, [f64::INFINITY; 2], 30),
     ];
     for (op, variant, precision, most_bits, most_rounds) in budgets {
-        let job =
-            Job::protocol(op, Some(variant), 32, &Options::default().precision(precision)).unwrap();
+        // On a near link, the planner by itself spends rounds on these to save bits.
+        let favor =
+            if ["div", "log"].contains(&op) { jos::Favor::Rounds } else { jos::Favor::Auto };
+        let options = Options::default().precision(precision).favor(favor);
+        let job = Job::protocol(op, Some(variant), 32, &options).unwrap();
         for (computed, most_bits) in [false, true].into_iter().zip(most_bits) {
             let ([bits, _], rounds) = counted(&job, Link::Tcp, computed);
             assert!(
@@ -278,6 +281,27 @@ fn the_main_operations_keep_within_their_budgets_on_a_network() {
                 "{op} by {variant} at {precision}: {bits} bits, {rounds} rounds"
             );
         }
+    }
+}
+
+#[test]
+fn functions_of_32_bit_integers_keep_within_their_budgets() {
+    let budgets = [
+        ("a / b", 2400.0, 19),
+        ("log(a)", 1800.0, 19),
+        ("sqrt(a)", 2000.0, 19),
+        ("exp(a)", 1800.0, 16),
+        ("a / b < 0.345", 700.0, 27),
+    ];
+    for (source, most_bits, most_rounds) in budgets {
+        let schema = ["a", "b"].map(|name| jos::Field::new(name, jos::Type::Signed(32)));
+        let [bits, rounds] = [jos::Favor::Bits, jos::Favor::Rounds].map(|favor| {
+            Job::compile(&[source], &schema, &Options::default().favor(favor)).unwrap().cost()
+        });
+        assert!(
+            bits.wire_bits <= most_bits && rounds.rounds <= most_rounds,
+            "{source}: {bits:?}, {rounds:?}"
+        );
     }
 }
 

@@ -59,9 +59,9 @@ fn a_syntax_error_points_at_its_place() {
 }
 
 #[test]
-fn what_cannot_fit_128_bits_is_named_with_a_way_out() {
-    refused(compile(&["small + big * big * big"]), &["big * big * big", "128", "round", "min"]);
-    for source in ["big ** 3", "big << 65", "small ** 17", "latitude ** 4", "big * 1e30"] {
+fn a_whole_result_that_cannot_fit_128_bits_is_named_with_a_way_out() {
+    refused(compile(&["small + big * big * big"]), &["big * big * big", "128", "1.0", "min"]);
+    for source in ["big ** 3", "big << 65", "small ** 17", "big * 10 ** 30"] {
         refused(compile(&[source]), &[source, "128"]);
     }
 }
@@ -118,8 +118,6 @@ fn operands_of_the_wrong_kind() {
         "popcount(latitude)",
         "big << small",
         "big << -1",
-        "big ** small",
-        "big ** 0.5",
         "round(latitude, small)",
         "abs()",
         "abs(big, big)",

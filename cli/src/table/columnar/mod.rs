@@ -116,6 +116,10 @@ impl Table for ColumnarTable {
         None
     }
 
+    fn rewind(&mut self) {
+        (self.batches, self.rest, self.next_row) = (None, None, 0);
+    }
+
     fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch<'_>>> {
         let batches = match &mut self.batches {
             Some(batches) => batches,

@@ -22,6 +22,7 @@ impl Part {
             Type::Bool => reader.booleans()?.into(),
             Type::Bits(bits) => reader.codes(bits)?.into(),
             Type::Text => reader.hashes()?,
+            Type::Float => reader.doubles(decision.mark)?.into(),
             ty => match Grid::of(ty)? {
                 grid if grid.greatest <= i32::MAX.into() => {
                     reader.numbers(grid, decision.mark, |count| count as i32)?.into()
@@ -53,7 +54,7 @@ impl Part {
                 }
             };
         }
-        let column = Column::new(field.clone(), joined!(Bool I32 I64 I128 U8 U128));
+        let column = Column::new(field.clone(), joined!(Bool I32 I64 I128 U8 U128 F64));
         if !field.is_nullable() {
             return column;
         }
@@ -87,6 +88,11 @@ impl<'a> Reader<'a> {
         (0..self.present.len())
             .map(|row| self.filled(row).map_or(Some(false), cell::boolean))
             .collect()
+    }
+
+    fn doubles(&mut self, mark: Mark) -> Option<Vec<f64>> {
+        let double = |text| Number::parse(text, mark).map(Number::to_double);
+        (0..self.present.len()).map(|row| self.filled(row).map_or(Some(0.0), double)).collect()
     }
 
     fn codes(&mut self, bits: u32) -> Option<Vec<u8>> {

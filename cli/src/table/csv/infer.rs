@@ -3,7 +3,7 @@
 use jos::{Field, Type};
 
 use super::survey::{Hex, MAX_DIGITS, Reading, Spot, Survey, Tally};
-use crate::table::number::Mark;
+use crate::table::number::{DOUBLE_DIGITS, Mark};
 use crate::terminal::quoted;
 
 const MAX_CODE_DIGITS: usize = 4096;
@@ -83,6 +83,9 @@ impl<'a> Inference<'a> {
             _ => format!("is not a number, as {ty} needs: correct it, or make it empty with --na"),
         })?;
         let reading = self.settle_mark()?;
+        if ty == Type::Float {
+            return self.float(reading);
+        }
         forbid(&reading.out_of_range, || format!("is outside {ty}: declare a wider type"))?;
         forbid(&reading.too_precise, || {
             format!(
@@ -174,15 +177,32 @@ impl<'a> Inference<'a> {
         }
     }
 
+    fn float(&self, reading: &Reading) -> Result<Type, BadCell> {
+        let why = || {
+            format!(
+                "is beyond the limit of {:.1e}: scale the column down, or use --type '{}=text'",
+                f64::MAX,
+                self.name
+            )
+        };
+        forbid(&reading.beyond_double, why).map(|()| Type::Float)
+    }
+
     /// Types are public, so their sizes come in steps that say little about the values.
     fn number_type(&mut self) -> Result<Type, BadCell> {
         let reading = self.settle_mark()?;
-        forbid(&reading.out_of_range, || {
-            format!(
-                "has more than the limit of {MAX_DIGITS} digits: scale the column down, or use --type '{}=text'",
-                self.name
-            )
-        })?;
+        // Rounding to fixed point leaves a spare digit, since 9.99... may round up to 10.
+        let whole = (reading.whole_digits as u64).next_multiple_of(3).max(1) as i64;
+        let rounded_places = ROOMY_DIGITS - whole - 1;
+        let is_exact = reading.whole_digits + reading.scale <= MAX_DIGITS;
+        if reading.out_of_range.count > 0
+            || !is_exact && rounded_places - reading.leading_zeros < DOUBLE_DIGITS
+        {
+            self.warning = reading.is_finer_than_double.then(|| {
+                format!("needs more than {MAX_DIGITS} digits, so it is read as float, which keeps about {DOUBLE_DIGITS} of each number: close ones may become equal")
+            });
+            return self.float(reading);
+        }
         let Reading { whole_digits, scale, least, greatest, .. } = *reading;
         let holds = |ty: &Type| {
             ty.range().is_some_and(|(low, high)| low <= least && greatest as u128 <= high)
@@ -192,19 +212,16 @@ impl<'a> Inference<'a> {
         if let Some(ty) = integer.filter(|_| scale == 0) {
             return Ok(ty);
         }
-        let whole = (whole_digits as u64).next_multiple_of(3).max(1) as i64;
         let places = (scale as u64).next_multiple_of(2) as i64;
         let (digits, places) = if whole + places <= ROOMY_DIGITS {
             (whole + places, places)
-        } else if whole_digits + scale <= MAX_DIGITS {
+        } else if is_exact {
             ((whole_digits + scale).max(ROOMY_DIGITS), scale)
         } else {
-            // One spare digit, since 9.99... may round up to 10.
-            let places = (ROOMY_DIGITS - whole - 1).max(0);
             self.warning = Some(format!(
-                "needs more than {MAX_DIGITS} digits, so it is rounded to {places} decimal places: close numbers may become equal, and tiny ones zero"
+                "needs more than {MAX_DIGITS} digits, so it is rounded to {rounded_places} decimal places: close numbers may become equal"
             ));
-            (if places == 0 { MAX_DIGITS } else { ROOMY_DIGITS }, places)
+            (ROOMY_DIGITS, rounded_places)
         };
         Ok(Type::Decimal { digits: digits as u32, scale: places as u32 })
     }

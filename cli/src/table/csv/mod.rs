@@ -156,6 +156,10 @@ impl Table for CsvTable {
         self.decisions[index].note.as_deref()
     }
 
+    fn rewind(&mut self) {
+        self.next_row = 0;
+    }
+
     fn next_batch(&mut self, max_rows: usize) -> Result<Option<Batch<'_>>> {
         let (start, limit) = (self.next_row, self.next_row + max_rows as u64);
         let extents = &self.file.extents;

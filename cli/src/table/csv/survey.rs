@@ -6,7 +6,7 @@ use super::split::{Cells, slice};
 use super::{CsvOptions, cell, short};
 use crate::table::number::{Grid, Mark, Misfit, Number};
 
-/// No type holds more digits.
+/// No exact type holds more digits.
 pub const MAX_DIGITS: i64 = 38;
 
 /// A cell that a message can point at.
@@ -42,8 +42,12 @@ impl Tally {
 pub struct Reading {
     /// Numbers that only the other mark explains.
     pub foreign: Tally,
-    /// Numbers outside the declared type or, without one, outside every type.
+    /// Numbers outside the declared type or, without one, outside every exact type.
     pub out_of_range: Tally,
+    pub beyond_double: Tally,
+    pub is_finer_than_double: bool,
+    /// The most zeros between the point and the first digit of a number below 1.
+    pub leading_zeros: i64,
     pub too_precise: Tally,
     pub whole_digits: i64,
     pub scale: i64,
@@ -61,7 +65,12 @@ impl Reading {
             Some(Err(Misfit::TooPrecise)) => self.too_precise.add(row, text),
             None => {
                 let whole_digits = number.whole_digits();
+                self.is_finer_than_double |= number.is_finer_than_double();
+                self.leading_zeros = self.leading_zeros.max(-whole_digits);
                 if whole_digits > MAX_DIGITS {
+                    if number.to_double().is_infinite() {
+                        self.beyond_double.add(row, text);
+                    }
                     return self.out_of_range.add(row, text);
                 }
                 self.whole_digits = self.whole_digits.max(whole_digits);
@@ -77,6 +86,9 @@ impl Reading {
     fn merge(&mut self, later: Reading, first_row: u64) {
         self.foreign.merge(later.foreign, first_row);
         self.out_of_range.merge(later.out_of_range, first_row);
+        self.beyond_double.merge(later.beyond_double, first_row);
+        self.is_finer_than_double |= later.is_finer_than_double;
+        self.leading_zeros = self.leading_zeros.max(later.leading_zeros);
         self.too_precise.merge(later.too_precise, first_row);
         self.whole_digits = self.whole_digits.max(later.whole_digits);
         self.scale = self.scale.max(later.scale);

@@ -45,34 +45,34 @@ impl Context {
 /// Enough for any code: 16384, 14, 3, 2, 1.
 const ALL_LEVELS: u32 = 5;
 
-pub(super) fn ham(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+pub(super) fn ham(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
     let differences: Vec<Secret> =
-        call.code(0).iter().zip(call.code(1)).map(|(&a, &b)| planner.cx.add(a, b)).collect();
-    let distance = planner.cx.ham(&differences, differences.len());
-    Ok(vec![Number::whole(planner.residue(distance, [0.into(), call.bits.into()])).into()])
+        call.code(0).iter().zip(call.code(1)).map(|(&a, &b)| p.ints.cx.add(a, b)).collect();
+    let distance = p.ints.cx.ham(&differences, differences.len());
+    Ok(vec![Number::whole(p.ints.residue(distance, [0.into(), call.bits.into()])).into()])
 }
 
 /// FanInHamming, Algorithm 6.
-pub(super) fn fan_in_hamming(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
-    Ok(planner.cx.fan_in(call.code(0), ALL_LEVELS, 2))
+pub(super) fn fan_in_hamming(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+    Ok(p.ints.cx.fan_in(call.code(0), ALL_LEVELS, 2))
 }
 
 /// FanInBase, Algorithm 7.
-pub(super) fn fan_in_base(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
-    Ok(planner.cx.fan_in(call.code(0), 0, call.parameter(0, "the base", 2..=MAX_BASE)?))
+pub(super) fn fan_in_base(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+    Ok(p.ints.cx.fan_in(call.code(0), 0, call.parameter(0, "the base", 2..=MAX_BASE)?))
 }
 
 /// FanInBoth, Algorithm 8.
-pub(super) fn fan_in_both(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+pub(super) fn fan_in_both(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
     let levels = call.parameter(0, "the number of Hamming distances", 1..=ALL_LEVELS)?;
-    Ok(planner.cx.fan_in(call.code(0), levels, call.parameter(1, "the base", 2..=MAX_BASE)?))
+    Ok(p.ints.cx.fan_in(call.code(0), levels, call.parameter(1, "the base", 2..=MAX_BASE)?))
 }
 
 /// EqualZeroFan, Algorithm 9: FanInHamming over `!(E ^ K)`.
-pub(super) fn equal_zero_fan(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
-    let a = planner.whole_number(&call.inputs[0])?;
-    let a = planner.ring(a, call.bits);
+pub(super) fn equal_zero_fan(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+    let a = call.fixed(0).int;
+    let a = p.ints.ring(a, call.bits);
     let agreements: Vec<Secret> =
-        planner.cx.disagreements(a).into_iter().map(|bit| planner.cx.not(bit)).collect();
-    Ok(planner.cx.fan_in(&agreements, ALL_LEVELS, 2))
+        p.ints.cx.disagreements(a).into_iter().map(|bit| p.ints.cx.not(bit)).collect();
+    Ok(p.ints.cx.fan_in(&agreements, ALL_LEVELS, 2))
 }

@@ -1,34 +1,33 @@
 //! Section 3.4: the Monte Carlo sign tests.
 
 use super::{Call, Planner, Value};
-use crate::plan::compare::Truth;
+use crate::plan::number::Truth;
 use crate::plan::value::Data;
 use crate::protocol::Secret;
 use crate::{Result, Role};
 
 /// `a` in a ring with the further sign bits that the first parameter asks for.
-fn with_sign_bits(planner: &mut Planner, call: &Call) -> Result<Secret> {
-    let a = planner.whole_number(&call.inputs[0])?;
-    Ok(planner.ring(a, call.bits + call.parameter(0, "the number of further sign bits", 1..=64)?))
+fn with_sign_bits(p: &mut Planner, call: &Call) -> Result<Secret> {
+    let a = call.fixed(0).int;
+    Ok(p.ints.ring(a, call.bits + call.parameter(0, "the number of further sign bits", 1..=64)?))
 }
 
-fn guess(planner: &mut Planner, bit: Secret) -> Vec<Value> {
-    planner.doubt = Some("is a Monte Carlo algorithm: some rows are wrong");
+fn guess(p: &mut Planner, bit: Secret) -> Vec<Value> {
+    p.notes.doubt = Some("is a Monte Carlo algorithm: some rows are wrong");
     vec![Data::Bool(Truth { bit, doubtful: true }).into()]
 }
 
 /// LessZero, Algorithm 10: `[E < K]`, which is wrong with probability `|a| / 2^l` in a ring of `l` bits.
-pub(super) fn less_zero(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
-    let a = with_sign_bits(planner, call)?;
-    let bit = planner.cx.rounds_up(a, a.width);
-    Ok(guess(planner, bit))
+pub(super) fn less_zero(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+    let a = with_sign_bits(p, call)?;
+    let bit = p.ints.cx.rounds_up(a, a.width);
+    Ok(guess(p, bit))
 }
 
 /// MultiLessZero, Algorithm 11: LessZero under several independent keys, and the majority of its answers.
-pub(super) fn multi_less_zero(planner: &mut Planner, call: &Call) -> Result<Vec<Value>> {
-    let (a, runs) =
-        (with_sign_bits(planner, call)?, call.parameter(1, "the number of runs", 1..=63)?);
-    let cx = &mut planner.cx;
+pub(super) fn multi_less_zero(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
+    let (a, runs) = (with_sign_bits(p, call)?, call.parameter(1, "the number of runs", 1..=63)?);
+    let cx = &mut p.ints.cx;
     let vote = |_| {
         let pad = cx.graph.random(a.kind, Role::Helper);
         let sides = cx.sides(a).map(|side| cx.graph.add(side, pad));
@@ -40,5 +39,5 @@ pub(super) fn multi_less_zero(planner: &mut Planner, call: &Call) -> Result<Vec<
     let half = cx.constant((runs / 2).into(), count.width);
     let margin = cx.sub(half, count);
     let bit = cx.sign(margin);
-    Ok(guess(planner, bit))
+    Ok(guess(p, bit))
 }

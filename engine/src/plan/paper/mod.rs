@@ -4,6 +4,7 @@
 mod conversions;
 mod fan_in;
 mod less_zero;
+mod scaling;
 mod series;
 mod trigonometry;
 

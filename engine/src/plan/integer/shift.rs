@@ -2,8 +2,7 @@
 
 use num_bigint::BigInt;
 
-use super::Planner;
-use super::integer::{Int, power};
+use super::{Int, Integers, RING_BITS, power};
 use crate::protocol::Secret;
 
 /// An integer moved up to start near zero, in the ring that truncation needs.
@@ -15,19 +14,20 @@ struct Unsigned {
     raised_by: u128,
 }
 
-impl Planner {
+impl Integers {
     fn unsigned(&mut self, x: Int, shift: u32) -> Unsigned {
         let [least, greatest] = self.range(x);
         let base: BigInt = least >> shift;
         let span = ((greatest - (&base << shift)).bits() as u32).max(shift);
-        let top_is_clear = span < self.capacity(x) || (self.capacity(x)..128).contains(&(span - 1));
+        let top_is_clear =
+            span < self.capacity(x) || (self.capacity(x)..RING_BITS - 1).contains(&(span - 1));
         let value = self.ring(x, span + u32::from(top_is_clear));
-        let raised_by = super::integer::wrapped(&-base);
+        let raised_by = super::wrapped(&-base);
         Unsigned { value: self.cx.offset(value, raised_by << shift), top_is_clear, raised_by }
     }
 
     /// `x / 2^shift`, rounded down or up, and exact where it is whole. One round.
-    pub(super) fn truncated(&mut self, x: Int, shift: u32) -> Int {
+    pub fn truncated(&mut self, x: Int, shift: u32) -> Int {
         if shift == 0 {
             return x;
         }
@@ -38,15 +38,32 @@ impl Planner {
             return self.constant(0);
         }
         let [least, greatest] = self.range(x);
+        let range = [least >> shift, -(-greatest >> shift)];
+        if self.is_wide(x) {
+            return self.truncated_by_limbs(x, shift, range);
+        }
         let unsigned = self.unsigned(x, shift);
-        self.lazy([least >> shift, -(-greatest >> shift)], move |planner, width| {
-            let shifted = planner.cx.truncate(unsigned.value, unsigned.top_is_clear, shift, width);
-            planner.cx.offset(shifted, unsigned.raised_by.wrapping_neg())
+        self.lazy(range, move |ints, width| {
+            let shifted = ints.cx.truncate(unsigned.value, unsigned.top_is_clear, shift, width);
+            ints.cx.offset(shifted, unsigned.raised_by.wrapping_neg())
         })
     }
 
+    /// `x / 2^shift` within a unit and a half. It is the cheapest way from one product into the next.
+    pub fn cut(&mut self, x: Int, shift: u32) -> Int {
+        let [least, greatest] = self.range(x);
+        let range: [BigInt; 2] = [(least >> shift) - 1, (greatest >> shift) + 2];
+        let ring = (&range[1] - &range[0]).bits() as u32 + 1 + shift;
+        if shift == 0 || ring > RING_BITS || self.as_constant(x).is_some() {
+            return self.truncated(x, shift);
+        }
+        let x = self.ring(x, ring);
+        let cut = self.cx.cut(x, shift);
+        self.compact(cut, range)
+    }
+
     /// `x >> shift`, exactly.
-    pub(super) fn floored(&mut self, x: Int, shift: u32) -> Int {
+    pub fn floored(&mut self, x: Int, shift: u32) -> Int {
         let (range, width) = (self.range(x).map(|end| end >> shift), self.width(x));
         if shift == 0 {
             return x;
@@ -54,9 +71,9 @@ impl Planner {
         if range[0] == range[1] {
             return self.constant(range[0].clone());
         }
-        if self.born_as_bits(x) || shift >= width {
+        if self.born_as_bits(x) || shift >= width || self.is_wide(x) {
             let shift = shift.min(width);
-            let bits = self.bits(x, width + shift, self.cx.favor);
+            let bits = self.bits(x, width + shift);
             return self.with_bits(&bits[shift as usize..], range);
         }
         let (near, unsigned) = (self.truncated(x, shift), self.unsigned(x, shift));
@@ -66,11 +83,11 @@ impl Planner {
         self.within(exact, range)
     }
 
-    /// `x * y / 2^shift`, even if `x * y` is too wide for a ring, and the most units that it errs by.
-    pub(super) fn product_truncated(&mut self, x: Int, y: Int, shift: u32) -> (Int, f64) {
+    /// `x * y / 2^shift`, in as few rings as will do, and the most units that it errs by.
+    pub fn product_truncated(&mut self, x: Int, y: Int, shift: u32) -> (Int, f64) {
         let (wide, narrow) = if self.width(x) >= self.width(y) { (x, y) } else { (y, x) };
         let cut = shift.min(125u32.saturating_sub(self.width(narrow)));
-        if self.width(x) + self.width(y) <= 127 || cut == 0 {
+        if self.width(x) + self.width(y) <= 127 || cut == 0 || self.is_wide(wide) {
             let product = self.times(x, y);
             return (self.truncated(product, shift), f64::from(shift > 0));
         }
@@ -82,7 +99,7 @@ impl Planner {
     }
 
     /// `high` and `low`, with `x = high * 2^at + low` and `|low| < 2^at`.
-    pub(super) fn split(&mut self, x: Int, at: u32) -> [Int; 2] {
+    pub fn split(&mut self, x: Int, at: u32) -> [Int; 2] {
         let high = self.truncated(x, at);
         let low = self.linear(&[(1.into(), x), (-power(at), high)], 0);
         [high, self.at_most(low, power(at) - 1)]

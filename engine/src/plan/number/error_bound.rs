@@ -3,7 +3,7 @@
 /// For a true value `v`, the computed one errs by at most `worst`, and by at most
 /// `absolute + relative |v| + quadratic v^2`.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct ErrorBound {
+pub struct ErrorBound {
     pub worst: f64,
     pub absolute: f64,
     pub relative: f64,
@@ -11,7 +11,7 @@ pub(crate) struct ErrorBound {
 }
 
 /// A product in which zero wins over infinity.
-fn times(a: f64, b: f64) -> f64 {
+pub fn times(a: f64, b: f64) -> f64 {
     if a == 0.0 || b == 0.0 { 0.0 } else { (a * b).max(f64::MIN_POSITIVE) }
 }
 
@@ -24,6 +24,10 @@ impl ErrorBound {
     pub fn mixed(absolute: f64, relative: f64) -> ErrorBound {
         let worst = if relative > 0.0 { f64::INFINITY } else { absolute };
         ErrorBound { worst, absolute, relative, quadratic: 0.0 }
+    }
+
+    pub fn is_zero(self) -> bool {
+        self.worst == 0.0
     }
 
     pub fn at(self, magnitude: f64) -> f64 {
@@ -90,12 +94,19 @@ impl ErrorBound {
 
     /// For the sum of two values, given with their computed magnitudes.
     pub fn of_sum(a: (ErrorBound, f64), b: (ErrorBound, f64)) -> ErrorBound {
-        let ((larger, _), (smaller, magnitude)) =
-            if a.0.worst >= b.0.worst { (a, b) } else { (b, a) };
+        let ((larger, _), (smaller, magnitude)) = if a.1 >= b.1 { (a, b) } else { (b, a) };
         // The terms may cancel: the first is at most the sum plus the second.
         let larger = larger.linear();
         let absolute = larger.absolute + times(larger.relative, magnitude + smaller.worst);
         ErrorBound { absolute, ..larger }.plus(smaller.worst).linear()
+    }
+
+    /// The same for two that cannot cancel, but for their errors.
+    pub fn of_like_signs(a: ErrorBound, b: ErrorBound) -> ErrorBound {
+        let (a, b) = (a.linear(), b.linear());
+        let relative = a.relative.max(b.relative);
+        let absolute = (a.absolute + b.absolute) * (1.0 + 4.0 * relative);
+        ErrorBound { worst: a.worst + b.worst, absolute, relative, quadratic: 0.0 }
     }
 
     /// For the product of two values, given with their computed magnitudes.
@@ -109,7 +120,7 @@ impl ErrorBound {
             worst: times(a_magnitude, b.worst) + times(b_true, a.worst),
             absolute: times(a.absolute, b_magnitude)
                 + times(b.absolute, times(a_true, 1.0 + a.relative)),
-            relative: a.relative + b.relative + a.relative * b.relative,
+            relative: a.relative + b.relative + times(a.relative, b.relative),
             quadratic: 0.0,
         }
     }

@@ -1,0 +1,115 @@
+//! `min`, `max`, `argmin` and `argmax` over rows, by a tournament.
+
+use num_bigint::BigInt;
+use num_traits::Zero;
+
+use super::fold::{Entry, row_index, tournament};
+use crate::Result;
+use crate::plan::Planner;
+use crate::plan::integer::{EXACT_BITS, Int, hull, power};
+use crate::plan::number::{ErrorBound, Fixed, Form, KeyFormat, Notation, Number, Quotient};
+use crate::plan::real;
+use crate::plan::value::{Presence, Value};
+use crate::protocol::Secret;
+
+/// The least value or, if there is a `row` number, that of the first row that has it; and whether any
+/// row is there. With the row's number in the low bits of each key, one comparison settles both.
+fn least_integer(p: &mut Planner, x: Int, present: Presence, row: Option<Int>) -> (Int, Secret) {
+    let ([least, most], row_bits) = (p.ints.range(x), row.map_or(0, |row| p.ints.width(row)));
+    let terms: Vec<_> =
+        [(power(row_bits), x)].into_iter().chain(row.map(|row| (1.into(), row))).collect();
+    let key = p.ints.linear(&terms, -&least << row_bits);
+
+    // One above all real keys stands for an empty cell, and for no rows at all.
+    let ceiling = p.ints.largest(key) + 1u32;
+    let absent = p.ints.constant(ceiling.clone());
+    let value = present.map_or(key, |present| p.ints.choose(present, key, absent));
+    let entry = Entry { value, neutral: ceiling.clone(), range: [BigInt::zero(), ceiling.clone()] };
+    let [best] = tournament(p, [entry], |p, [[a], [b]]| [p.ints.extreme(a, b, false)]);
+    let result = if row.is_some() {
+        let low_bits = p.ints.ring(best, row_bits);
+        p.ints.residue(low_bits, [BigInt::zero(), power(row_bits) - 1])
+    } else {
+        let value = p.ints.linear(&[(1.into(), best)], least.clone());
+        p.ints.within(value, [least, most])
+    };
+    (result, p.ints.below(best, ceiling))
+}
+
+/// As [`least_integer`], with both results. `1 / 0` stands for an empty cell.
+fn least_quotient(
+    p: &mut Planner,
+    x: &Quotient,
+    present: Presence,
+    row: Option<Int>,
+) -> (Quotient, Int, Presence) {
+    let (x, row) = (x.upright(p), row.unwrap_or_else(|| p.ints.constant(0)));
+    let entries = [(x.top, 1), (x.bottom, 0), (row, 0)].map(|(x, neutral)| {
+        let (absent, [least, greatest]) = (p.ints.constant(neutral), p.ints.range(x));
+        let value = present.map_or(x, |present| p.ints.choose(present, x, absent));
+        Entry { value, neutral: neutral.into(), range: hull([least, greatest, neutral.into()]) }
+    });
+    let [top, bottom, row] = tournament(p, entries, |p, [a, b]| {
+        let (first, second, weight) =
+            (p.ints.times(a[0], b[1]), p.ints.times(b[0], a[1]), p.ints.largest(a[2]) + 1u32);
+        let order = p.ints.linear(
+            &[(weight.clone(), first), (-weight, second), (1.into(), a[2]), ((-1).into(), b[2])],
+            0,
+        );
+        let take_a = p.ints.below(order, 0);
+        [0, 1, 2].map(|i| p.ints.choose(take_a, a[i], b[i]))
+    });
+    (Quotient { top, bottom, ..x }, row, p.ints.nonzero(bottom))
+}
+
+/// The least or `greatest` value, or the `index` of the first row that has it.
+pub fn row(p: &mut Planner, value: &Value, greatest: bool, index: bool) -> Result<Value> {
+    let (x, row) = (value.data.number(p)?, index.then(|| row_index(p)));
+    let direction = if greatest { -1 } else { 1 };
+    let of_integer = |p: &mut Planner, x: Int| {
+        let directed = p.ints.scaled(x, direction);
+        let (best, present) = least_integer(p, directed, value.present, row);
+        (if index { best } else { p.ints.scaled(best, direction) }, Some(present))
+    };
+    let (best, int, present): (Number, _, _) = match &x.form {
+        Form::Fixed(x) => {
+            let x = x.trimmed(p);
+            let (int, present) = of_integer(p, x.int);
+            (Fixed { int, error: x.error.linear(), ..x }.into(), int, present)
+        }
+        Form::Quotient(x) if p.ints.width(x.top) + p.ints.width(x.bottom) + 64 < EXACT_BITS => {
+            let directed = x.scaled(p, &real::integer(direction));
+            let (best, row, present) = least_quotient(p, &directed, value.present, row);
+            (best.scaled(p, &real::integer(direction)).into(), row, present)
+        }
+        _ => {
+            let mut normal = x.as_float(p).normal_in_full(p);
+            normal.float.error = normal.float.error.linear();
+            let format = KeyFormat::of(p, &[&normal]);
+            let key = format.key(p, &normal);
+            let (key, present) = of_integer(p, key);
+            (
+                if index {
+                    normal.float
+                } else {
+                    p.for_totals(|p| format.float(p, key, &normal.float))
+                }
+                .into(),
+                key,
+                present,
+            )
+        }
+    };
+    if !index {
+        return Ok((best.written(x.notation), present).into());
+    }
+    let mut row = Fixed::whole(int);
+    if !best.is_exact() {
+        p.note_use(&best);
+        p.notes.doubt = Some(
+            "compares approximate numbers, so it can pick another row that is within their error",
+        );
+        row.error = ErrorBound::absolute(p.choices.row_limit as f64);
+    }
+    Ok((Number::from(row).written(Notation::Integer), present).into())
+}

@@ -1,0 +1,115 @@
+//! Bit operations on booleans, integers and codes.
+
+use num_bigint::BigInt;
+use num_traits::{ToPrimitive, Zero};
+
+use crate::Result;
+use crate::error::refuse;
+use crate::plan::integer::{EXACT_BITS, Int, Integers, hull, power, width_of};
+use crate::plan::number::{Number, Truth};
+use crate::plan::value::{Data, codes};
+use crate::plan::{Planner, real};
+use crate::protocol::{Context, Secret};
+use crate::syntax::Binary;
+
+const MAX_SHIFT: usize = 65_536;
+
+fn gates(cx: &mut Context, operator: Binary, a: &[Secret], b: &[Secret]) -> Vec<Secret> {
+    let gate = |(&x, &y): (&Secret, &Secret)| match operator {
+        Binary::BitAnd => cx.mul(x, y),
+        Binary::BitOr => cx.or(x, y),
+        _ => cx.add(x, y),
+    };
+    a.iter().zip(b).map(gate).collect()
+}
+
+/// `&`, `|` or `^`.
+pub fn combine(p: &mut Planner, operator: Binary, a: &Data, b: &Data) -> Result<Data> {
+    if let (Data::Bool(a), Data::Bool(b)) = (a, b) {
+        let bit = gates(&mut p.ints.cx, operator, &[a.bit], &[b.bit])[0];
+        return Ok(Data::Bool(Truth { bit, doubtful: a.doubtful || b.doubtful }));
+    }
+    if let Some([a, b]) = codes(p, a, b)? {
+        return Ok(Data::Code(gates(&mut p.ints.cx, operator, &a, &b)));
+    }
+    let operands = [a.whole_number(p)?, b.whole_number(p)?];
+    Ok(Data::Number(match operands.map(|x| p.ints.as_constant(x)) {
+        [Some(a), Some(b)] => {
+            let value = match operator {
+                Binary::BitAnd => a & b,
+                Binary::BitOr => a | b,
+                _ => a ^ b,
+            };
+            Number::public(p, &real::integer(value))
+        }
+        _ => Number::whole(of_integers(&mut p.ints, operator, operands)),
+    }))
+}
+
+fn of_integers(ints: &mut Integers, operator: Binary, operands: [Int; 2]) -> Int {
+    let width = width_of(&hull(operands.iter().flat_map(|&x| ints.range(x))));
+    let unsigned_limits =
+        operands.iter().filter(|&&x| !ints.is_signed(x)).map(|&x| ints.largest(x));
+    let range = match unsigned_limits.min() {
+        Some(limit) if operator == Binary::BitAnd => [BigInt::zero(), limit],
+        _ if operands.iter().any(|&x| ints.is_signed(x)) => {
+            [-power(width - 1), power(width - 1) - 1]
+        }
+        _ => [BigInt::zero(), power(width) - 1],
+    };
+    let [a, b] = operands.map(|x| ints.bits(x, width_of(&range)));
+    let bits = gates(&mut ints.cx, operator, &a, &b);
+    ints.with_bits(&bits, range)
+}
+
+pub fn invert(p: &mut Planner, x: &Data) -> Result<Data> {
+    Ok(match x {
+        &Data::Bool(truth) => Data::Bool(Truth { bit: p.ints.cx.not(truth.bit), ..truth }),
+        Data::Code(bits) => Data::Code(bits.iter().map(|&bit| p.ints.cx.not(bit)).collect()),
+        number => {
+            let x = number.whole_number(p)?;
+            Data::Number(Number::whole(p.ints.linear(&[((-1).into(), x)], -1)))
+        }
+    })
+}
+
+pub fn shift(p: &mut Planner, operator: Binary, x: &Data, count: &Data) -> Result<Data> {
+    let Some(count) = count
+        .public_integer(p)
+        .and_then(|count| count.to_usize())
+        .filter(|&count| count <= MAX_SHIFT)
+    else {
+        refuse!("needs a public shift count from 0 to {MAX_SHIFT}, such as `x >> 8`");
+    };
+    if let Data::Code(bits) = x {
+        let source = |i: usize| {
+            if operator == Binary::ShiftLeft { i.checked_sub(count) } else { Some(i + count) }
+        };
+        let shifted = (0..bits.len())
+            .map(|i| source(i).and_then(|i| bits.get(i).copied()).unwrap_or(Secret::zero(1)));
+        return Ok(Data::Code(shifted.collect()));
+    }
+    let x = x.whole_number(p)?;
+    let shifted = if operator == Binary::ShiftLeft {
+        p.ints.scaled(x, power(count as u32))
+    } else {
+        p.ints.floored(x, count as u32)
+    };
+    if p.ints.width(shifted) > EXACT_BITS {
+        refuse!("is too wide: it needs more than 128 bits. Shift it less far");
+    }
+    Ok(Data::Number(Number::whole(shifted)))
+}
+
+/// A negative number counts its two's complement bits, at the width of its type.
+pub fn popcount(p: &mut Planner, x: &Data) -> Result<Number> {
+    let bits = match x {
+        Data::Code(bits) => bits.clone(),
+        number => {
+            let x = number.whole_number(p)?;
+            p.ints.bits(x, p.ints.width(x))
+        }
+    };
+    let count = p.ints.cx.popcount(&bits);
+    Ok(Number::whole(p.ints.with_bits(&count, [BigInt::zero(), bits.len().into()])))
+}

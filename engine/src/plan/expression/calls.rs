@@ -1,0 +1,150 @@
+//! The functions that expressions can call. A new one needs an entry here.
+
+use std::ops::RangeInclusive;
+
+use num_traits::{One, ToPrimitive};
+
+use super::{bitwise, empty, operators, spelling};
+use crate::Result;
+use crate::error::refuse;
+use crate::plan::aggregate::AGGREGATES;
+use crate::plan::number::{self, Fixed, Number, Rounding};
+use crate::plan::real::{self, Rational};
+use crate::plan::value::{Data, Value, numbers};
+use crate::plan::{Planner, function};
+use crate::syntax::Binary;
+
+const MAX_DIGITS: i32 = 38;
+const MANY: usize = usize::MAX;
+
+enum Body {
+    /// Of one number.
+    Numeric(fn(&mut Planner, &Number) -> Value),
+    /// Of arguments that all have a value.
+    Strict(RangeInclusive<usize>, fn(&mut Planner, &[Data]) -> Result<Value>),
+    /// Of arguments that may be empty.
+    Lenient(RangeInclusive<usize>, fn(&mut Planner, &[Value]) -> Result<Value>),
+}
+
+const FUNCTIONS: [(&str, Body); 34] = {
+    use Body::{Lenient, Numeric, Strict};
+    [
+        ("abs", Numeric(|p, x| number::abs(p, x).into())),
+        ("acos", Numeric(|p, x| function::asin_or_acos(p, x, false))),
+        ("asin", Numeric(|p, x| function::asin_or_acos(p, x, true))),
+        ("atan", Numeric(atan)),
+        (
+            "atan2",
+            Strict(2..=2, |p, x| numbers(p, x).map(|[y, x]| function::atan2(p, &y, &x).into())),
+        ),
+        ("ceil", Numeric(ceil)),
+        ("clip", Strict(3..=3, clip)),
+        ("coalesce", Lenient(1..=MANY, empty::coalesce)),
+        ("cos", Numeric(|p, x| function::sin_or_cos(p, x, 1))),
+        ("cosh", Numeric(|p, x| function::hyperbolic(p, x, false))),
+        ("degrees", Numeric(|p, x| times_irrational(p, x, real::integer(180) / real::pi()))),
+        ("erf", Numeric(|p, x| function::erf(p, x).into())),
+        ("exp", Numeric(function::exp)),
+        ("floor", Numeric(|p, x| number::rounded(p, x, &Rational::one(), Rounding::Down).into())),
+        ("hamming", Strict(2..=2, hamming)),
+        ("is_empty", Lenient(1..=1, |p, x| empty::is_empty(p, &x[0]))),
+        ("log", Numeric(|p, x| function::log(p, x, &Rational::one()))),
+        ("log10", Numeric(|p, x| function::log(p, x, &real::ln(&real::integer(10))))),
+        ("log2", Numeric(|p, x| function::log(p, x, real::ln_2()))),
+        ("max", Strict(2..=MANY, |p, x| extreme(p, x, true).map(Value::from))),
+        ("min", Strict(2..=MANY, |p, x| extreme(p, x, false).map(Value::from))),
+        ("msb", Numeric(function::msb)),
+        ("pi", Strict(0..=0, |p, _| Ok(Number::from(Fixed::irrational(p, &real::pi())).into()))),
+        ("popcount", Strict(1..=1, |p, x| bitwise::popcount(p, &x[0]).map(Value::from))),
+        ("radians", Numeric(|p, x| times_irrational(p, x, real::pi() / real::integer(180)))),
+        ("round", Strict(1..=2, round)),
+        ("sigmoid", Numeric(|p, x| function::sigmoid(p, x).into())),
+        ("sign", Numeric(sign)),
+        ("sin", Numeric(|p, x| function::sin_or_cos(p, x, 0))),
+        ("sinh", Numeric(|p, x| function::hyperbolic(p, x, true))),
+        ("sqrt", Numeric(function::sqrt)),
+        ("tan", Numeric(function::tan)),
+        ("tanh", Numeric(|p, x| function::tanh(p, x).into())),
+        ("where", Lenient(3..=3, |p, x| empty::choice(p, &x[0], &x[1], &x[2]))),
+    ]
+};
+
+pub fn call(p: &mut Planner, name: &str, arguments: &[Value]) -> Result<Value> {
+    let Some((_, body)) = FUNCTIONS.into_iter().find(|(known, _)| *known == name) else {
+        let names =
+            [&FUNCTIONS.map(|(known, _)| known)[..], &AGGREGATES.map(|aggregate| aggregate.name)]
+                .concat();
+        refuse!("calls the unknown function `{name}`: {}", spelling::advice(name, &names));
+    };
+    let (least, most) = match &body {
+        Body::Numeric(_) => (1, 1),
+        Body::Strict(counts, _) | Body::Lenient(counts, _) => counts.clone().into_inner(),
+    };
+    if !(least..=most).contains(&arguments.len()) {
+        let more = ["", " or one more", " or more"][(most - least).min(2)];
+        refuse!("gives `{name}` {} arguments, and it takes {least}{more}", arguments.len());
+    }
+    match body {
+        Body::Numeric(function) => {
+            let value = empty::strict(p, arguments, |p, x| x[0].number(p).map(|x| function(p, &x)));
+            // No one expects the products inside a function to be exact.
+            p.notes.has_rounded = false;
+            value
+        }
+        Body::Strict(_, function) => empty::strict(p, arguments, function),
+        Body::Lenient(_, function) => function(p, arguments),
+    }
+}
+
+fn atan(p: &mut Planner, x: &Number) -> Value {
+    let one = Number::integer(p, 1);
+    function::atan2(p, x, &one).into()
+}
+
+fn ceil(p: &mut Planner, x: &Number) -> Value {
+    let minus_x = number::negated(p, x);
+    let down = number::rounded(p, &minus_x, &Rational::one(), Rounding::Down);
+    number::negated(p, &down).into()
+}
+
+fn sign(p: &mut Planner, x: &Number) -> Value {
+    let sign = number::sign(p, x);
+    p.notes.doubt = (!sign.is_exact()).then_some(operators::CLOSE_CALL);
+    sign.into()
+}
+
+/// As in NumPy, the upper limit wins if the two cross.
+fn clip(p: &mut Planner, arguments: &[Data]) -> Result<Value> {
+    let [x, low, high] = numbers(p, arguments)?;
+    let raised = number::extreme(p, &x, &low, true).checked(p);
+    Ok(number::extreme(p, &raised, &high, false).into())
+}
+
+fn extreme(p: &mut Planner, arguments: &[Data], greatest: bool) -> Result<Number> {
+    if let [only] = arguments {
+        return only.number(p);
+    }
+    let (left, right) = arguments.split_at(arguments.len() / 2);
+    let (a, b) = (extreme(p, left, greatest)?, extreme(p, right, greatest)?);
+    Ok(number::extreme(p, &a, &b, greatest).checked(p))
+}
+
+fn hamming(p: &mut Planner, pair: &[Data]) -> Result<Value> {
+    let differences = bitwise::combine(p, Binary::BitXor, &pair[0], &pair[1])?;
+    bitwise::popcount(p, &differences).map(Value::from)
+}
+
+fn times_irrational(p: &mut Planner, x: &Number, factor: Rational) -> Value {
+    let factor = Fixed::irrational(p, &real::shortened(&factor)).into();
+    number::product(p, x, &factor).into()
+}
+
+fn round(p: &mut Planner, arguments: &[Data]) -> Result<Value> {
+    let digits = arguments.get(1).map_or(Some(0), |digits| digits.public_integer(p)?.to_i32());
+    let Some(digits) = digits.filter(|digits| (-MAX_DIGITS..=MAX_DIGITS).contains(digits)) else {
+        refuse!("needs a public whole number of digits, from -{MAX_DIGITS} to {MAX_DIGITS}");
+    };
+    let x = arguments[0].number(p)?;
+    Ok(number::rounded(p, &x, &Rational::pow(&real::integer(10), -digits), Rounding::Nearest)
+        .into())
+}

@@ -1,0 +1,241 @@
+//! Walks the statements of a job.
+
+mod bitwise;
+mod calls;
+mod empty;
+mod operators;
+mod precision;
+mod spelling;
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use super::aggregate::{AGGREGATES, Aggregate, distance_by_dot_product};
+use super::integer::RING_BITS;
+use super::number::{Notation, Number};
+use super::real::exp2;
+use super::value::{Data, Value};
+use super::{Output, Planner};
+use crate::data::OTHER;
+use crate::error::refuse;
+use crate::syntax::{Expr, Form, Statement};
+use crate::{Column, Error, Result};
+
+/// What a value varies with, and when it is known.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Level {
+    input_row: bool,
+    other_row: bool,
+    /// The passes over all rows that must come first.
+    passes: usize,
+}
+
+impl Level {
+    const INPUT: Level = Level { input_row: true, other_row: false, passes: 0 };
+    const OTHER: Level = Level { input_row: false, other_row: true, passes: 0 };
+
+    fn with(self, other: Level) -> Level {
+        Level {
+            input_row: self.input_row | other.input_row,
+            other_row: self.other_row | other.other_row,
+            passes: self.passes.max(other.passes),
+        }
+    }
+
+    fn varies_with_folded_rows(self, p: &Planner) -> bool {
+        if p.folds.has_other { self.other_row } else { self.input_row }
+    }
+
+    fn is_total(self, p: &Planner) -> bool {
+        self.passes > 0 && !self.varies_with_folded_rows(p)
+    }
+}
+
+/// What an expression has become.
+#[derive(Clone)]
+struct Step {
+    value: Value,
+    level: Level,
+    /// The same for equal expressions, which are planned once.
+    id: usize,
+    /// Whether it, or a step on the way to it, has had a warning.
+    is_warned_of: bool,
+    /// The first step on the way that is a whole number too wide for a result.
+    wide_step: Option<Rc<str>>,
+}
+
+struct Scope<'a> {
+    names: HashMap<&'a str, Step>,
+    /// By form, operands and precision.
+    known: HashMap<(&'a Form, Vec<usize>, u32), Step>,
+    inputs: usize,
+}
+
+/// The outputs of `statements`, on `inputs` that have these `names`.
+pub fn of_statements(
+    p: &mut Planner,
+    statements: &[Statement],
+    names: &[String],
+    inputs: Vec<Value>,
+) -> Result<Vec<Output>> {
+    let mut scope = Scope { names: HashMap::new(), known: HashMap::new(), inputs: names.len() };
+    for (id, (name, value)) in names.iter().zip(inputs).enumerate() {
+        let level = if name.starts_with(OTHER) { Level::OTHER } else { Level::INPUT };
+        scope.names.insert(name, Step { value, level, id, is_warned_of: false, wide_step: None });
+    }
+    let (mut outputs, mut levels, mut needs) = (Vec::new(), Vec::new(), Vec::new());
+    for (index, statement) in statements.iter().enumerate() {
+        let precision = precision::of_statement(p, index);
+        let step = p.at_precision(precision, |p| scope.evaluate(p, statement, &statement.expr))?;
+        if statement.is_output() {
+            precision::judge_output(p, &statement.name, &step.value, step.is_warned_of);
+            levels.push((&statement.name, step.level));
+            outputs.push(Output {
+                name: statement.name.clone(),
+                value: step.value.clone(),
+                precision,
+                is_total: step.level.is_total(p),
+                wide_step: step.wide_step.as_deref().map(str::to_owned),
+            });
+        }
+        needs.push(precision::needed(p, precision));
+        scope.names.insert(&statement.name, step);
+    }
+    precision::raise(p, statements, needs);
+    settle_shape(p, &levels)?;
+    Ok(outputs)
+}
+
+/// Decides from the `outputs` how often the job passes over the rows, and whether it ends in one row.
+fn settle_shape(p: &mut Planner, outputs: &[(&String, Level)]) -> Result<()> {
+    let per_row: Vec<_> =
+        outputs.iter().filter(|(_, level)| level.varies_with_folded_rows(p)).collect();
+    let total = outputs.iter().find(|(_, level)| level.is_total(p));
+    match (per_row.first(), total) {
+        (Some((name, _)), _) if p.folds.has_other => refuse!(
+            "`{name}` has a value for each pair of rows: put it in an aggregate such as `count`, `any` or `min`, or start its name with `_`"
+        ),
+        (Some((per_row_name, _)), Some((total, _)))
+            if per_row.iter().all(|(_, level)| level.passes == 0) =>
+        {
+            refuse!(
+                "the job mixes per-row and aggregate outputs: `{per_row_name}` has a value for each row, and `{total}` one for all. \
+             Run two jobs, or start the name of one with `_`"
+            )
+        }
+        _ => {}
+    }
+    p.folds.needed = outputs.iter().map(|(_, level)| level.passes).fold(0, usize::max);
+    p.folds.ends_in_rows = !per_row.is_empty();
+    Ok(())
+}
+
+/// `min` and `max` of several arguments work row by row.
+fn aggregate_of(expr: &Expr) -> Option<&'static Aggregate> {
+    let Form::Call(name) = &expr.form else { return None };
+    let is_row_by_row = matches!(name.as_str(), "min" | "max") && expr.operands.len() != 1;
+    AGGREGATES.iter().find(|aggregate| aggregate.name == name && !is_row_by_row)
+}
+
+/// The Hamming distance of a code of one table from a code of the other, if the call is one.
+fn matching(
+    p: &mut Planner,
+    function: &str,
+    operands: &[Step],
+    values: &[Value],
+) -> Option<Result<Value>> {
+    let side = |side| {
+        operands.iter().find(|operand| operand.level == side).map(|operand| &operand.value.data)
+    };
+    match [Level::INPUT, Level::OTHER].map(side) {
+        [Some(Data::Code(code)), Some(Data::Code(other))]
+            if p.choices.dot_products
+                && function == "hamming"
+                && operands.len() == 2
+                && code.len() == other.len() =>
+        {
+            Some(empty::strict(p, values, |p, _| {
+                Ok(Number::whole(distance_by_dot_product(p, code, other)).into())
+            }))
+        }
+        _ => None,
+    }
+}
+
+/// What an expression that is no aggregate makes of its `operands`.
+fn apply(p: &mut Planner, form: &Form, operands: &[Step], values: &[Value]) -> Result<Value> {
+    match form {
+        Form::Number { value, is_real } => {
+            let number = Number::public(p, value);
+            let notation =
+                number.notation.with(if *is_real { Notation::Whole } else { Notation::Integer });
+            Ok(number.written(notation).into())
+        }
+        Form::Bool(value) => Ok(Data::exact_bool(p.ints.cx.bit(*value)).into()),
+        Form::Text(text) => Ok(Data::Text(p.ints.constant(Column::hash(text))).into()),
+        Form::Name(_) => unreachable!("names are looked up"),
+        Form::Call(name) => {
+            matching(p, name, operands, values).unwrap_or_else(|| calls::call(p, name, values))
+        }
+        &Form::Unary(operator) => {
+            empty::strict(p, values, |p, x| Ok(operators::unary(p, operator, &x[0])?.into()))
+        }
+        &Form::Binary(operator) => {
+            operators::binary(p, operator, values, operands[0].id == operands[1].id)
+        }
+        Form::Compare(relations) => operators::chain(p, relations, values),
+        Form::In => operators::is_among(p, &values[0], &values[1..]),
+    }
+}
+
+impl<'a> Scope<'a> {
+    fn evaluate(&mut self, p: &mut Planner, statement: &Statement, expr: &'a Expr) -> Result<Step> {
+        if let Form::Name(name) = &expr.form {
+            return Ok(self.names[name.as_str()].clone());
+        }
+        let operands = expr.operands.iter().map(|operand| self.evaluate(p, statement, operand));
+        let operands = operands.collect::<Result<Vec<Step>>>()?;
+        let key = (&expr.form, operands.iter().map(|operand| operand.id).collect(), p.precision);
+        if let Some(step) = self.known.get(&key) {
+            return Ok(step.clone());
+        }
+        let step =
+            planned(p, expr, &operands, self.inputs + self.known.len(), &statement.quote(expr))?;
+        self.known.insert(key, step.clone());
+        Ok(step)
+    }
+}
+
+/// Plans one step, which is written `text`.
+#[inline(never)]
+fn planned(p: &mut Planner, expr: &Expr, operands: &[Step], id: usize, text: &str) -> Result<Step> {
+    let values: Vec<Value> = operands.iter().map(|operand| operand.value.clone()).collect();
+    let mut level =
+        operands.iter().fold(Level::default(), |level, operand| level.with(operand.level));
+    let value = match aggregate_of(expr) {
+        Some(aggregate) => {
+            p.folds.current = level.passes;
+            let total = aggregate.over_rows(p, &values);
+            level = Level {
+                input_row: p.folds.has_other,
+                other_row: false,
+                passes: p.folds.current + 1,
+            };
+            total
+        }
+        None if level.is_total(p) => p.for_totals(|p| apply(p, &expr.form, operands, &values)),
+        None => apply(p, &expr.form, operands, &values),
+    };
+    let mut value = value.map_err(|error| Error::input(format!("`{text}` {error}")))?;
+    let mut wide_step = operands.iter().find_map(|operand| operand.wide_step.clone());
+    if let Data::Number(number) = value.data {
+        let number = number.checked(p);
+        if number.notation == Notation::Integer && number.magnitude(p) >= exp2(RING_BITS) {
+            wide_step.get_or_insert_with(|| text.into());
+        }
+        value.data = Data::Number(number);
+    }
+    let is_warned_of = p.report(text)? || operands.iter().any(|operand| operand.is_warned_of);
+    value.has_doubtful_gaps = is_warned_of && value.present.is_some();
+    Ok(Step { value, level, id, is_warned_of, wide_step })
+}

@@ -1,0 +1,128 @@
+//! What each operator means for each kind of value.
+
+use super::{bitwise, empty};
+use crate::Result;
+use crate::error::refuse;
+use crate::plan::number::{self, Truth};
+use crate::plan::value::{Data, Value, codes, numbers};
+use crate::plan::{Planner, function};
+use crate::syntax::{Binary, Relation, Unary};
+
+pub fn unary(p: &mut Planner, operator: Unary, x: &Data) -> Result<Data> {
+    match operator {
+        Unary::Not => bitwise::invert(p, &Data::Bool(x.truth()?)),
+        Unary::Invert => bitwise::invert(p, x),
+        Unary::Plus => x.number(p).map(Data::Number),
+        Unary::Minus => x.number(p).map(|x| Data::Number(number::negated(p, &x))),
+    }
+}
+
+/// `are_same` says that the operands are one expression, twice.
+pub fn binary(
+    p: &mut Planner,
+    operator: Binary,
+    operands: &[Value],
+    are_same: bool,
+) -> Result<Value> {
+    let are_booleans = operands.iter().all(|operand| matches!(operand.data, Data::Bool(_)));
+    match operator {
+        Binary::And | Binary::Or => empty::logic(p, operands, operator == Binary::Or),
+        Binary::BitAnd | Binary::BitOr if are_booleans => {
+            empty::logic(p, operands, operator == Binary::BitOr)
+        }
+        Binary::BitAnd | Binary::BitOr | Binary::BitXor => empty::strict(p, operands, |p, x| {
+            Ok(bitwise::combine(p, operator, &x[0], &x[1])?.into())
+        }),
+        Binary::ShiftLeft | Binary::ShiftRight => {
+            empty::strict(p, operands, |p, x| Ok(bitwise::shift(p, operator, &x[0], &x[1])?.into()))
+        }
+        _ => empty::strict(p, operands, |p, x| arithmetic(p, operator, x, are_same)),
+    }
+}
+
+fn arithmetic(
+    p: &mut Planner,
+    operator: Binary,
+    operands: &[Data],
+    are_same: bool,
+) -> Result<Value> {
+    let [a, b] = numbers(p, operands)?;
+    Ok(match operator {
+        Binary::Add => number::sum(p, &a, &b).into(),
+        Binary::Subtract => number::difference(p, &a, &b).into(),
+        Binary::Multiply if are_same => number::square(p, &a).into(),
+        Binary::Multiply => number::product(p, &a, &b).into(),
+        Binary::Divide => number::divide(p, &a, &b).into(),
+        Binary::FloorDivide | Binary::Modulo => {
+            let ([quotient, remainder], present) = number::floor_divide(p, &a, &b);
+            (if operator == Binary::Modulo { remainder } else { quotient }, present).into()
+        }
+        _ => function::power(p, &a, &b)?,
+    })
+}
+
+fn equality(p: &mut Planner, a: &Data, b: &Data) -> Result<Truth> {
+    Ok(match (a, b, codes(p, a, b)?) {
+        (.., Some([a, b])) => Truth { bit: p.ints.cx.bits_equal(&a, &b), doubtful: false },
+        (&Data::Text(a), &Data::Text(b), _) => {
+            let [a, b] = [a, b].map(|hash| p.ints.ring(hash, 128));
+            let difference = p.ints.cx.sub(a, b);
+            Truth { bit: p.ints.cx.is_zero(difference), doubtful: false }
+        }
+        (Data::Text(_), other, _) | (other, Data::Text(_), _) => {
+            refuse!(
+                "compares text with {}: put a constant in quotes, or declare both columns as text",
+                other.describe()
+            )
+        }
+        _ => {
+            let (a, b) = (a.number(p)?, b.number(p)?);
+            number::equal(p, &a, &b)
+        }
+    })
+}
+
+pub const CLOSE_CALL: &str =
+    "compares approximate numbers, so it can be wrong where they are closer than their error";
+
+fn related(p: &mut Planner, relation: Relation, pair: &[Value]) -> Result<Value> {
+    empty::strict(p, pair, |p, pair| {
+        let truth = match relation {
+            Relation::Equal | Relation::Unequal => equality(p, &pair[0], &pair[1])?,
+            Relation::Less | Relation::AtLeast => {
+                numbers(p, pair).map(|[a, b]| number::less(p, &a, &b))?
+            }
+            Relation::Greater | Relation::AtMost => {
+                numbers(p, pair).map(|[a, b]| number::less(p, &b, &a))?
+            }
+        };
+        p.notes.doubt = p.notes.doubt.or(truth.doubtful.then_some(CLOSE_CALL));
+        let is_negated =
+            matches!(relation, Relation::Unequal | Relation::AtLeast | Relation::AtMost);
+        Ok(Data::Bool(Truth { bit: p.ints.cx.offset(truth.bit, is_negated.into()), ..truth })
+            .into())
+    })
+}
+
+/// The `or` of `tests`, if `deciding` is true, or their `and`.
+fn joined(p: &mut Planner, mut tests: Vec<Value>, deciding: bool) -> Result<Value> {
+    if tests.len() == 1 { Ok(tests.remove(0)) } else { empty::logic(p, &tests, deciding) }
+}
+
+/// One comparison, or a chain such as `a < b <= c`.
+pub fn chain(p: &mut Planner, relations: &[Relation], operands: &[Value]) -> Result<Value> {
+    let links = relations
+        .iter()
+        .zip(operands.windows(2))
+        .map(|(&relation, pair)| related(p, relation, pair));
+    let links = links.collect::<Result<_>>()?;
+    joined(p, links, false)
+}
+
+/// `x in (a, b, ...)`.
+pub fn is_among(p: &mut Planner, x: &Value, choices: &[Value]) -> Result<Value> {
+    let tests =
+        choices.iter().map(|choice| related(p, Relation::Equal, &[x.clone(), choice.clone()]));
+    let tests = tests.collect::<Result<_>>()?;
+    joined(p, tests, true)
+}

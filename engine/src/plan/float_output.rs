@@ -1,0 +1,124 @@
+//! A number in floating point, as a cell of a `float` column.
+
+use super::Planner;
+use super::integer::{Int, power};
+use super::number::{ErrorBound, Float, fraction_bits};
+use super::real::{self, exp2};
+use super::value::Presence;
+use crate::data::float_layout as layout;
+use crate::protocol::Secret;
+
+/// Up to this precision, the bound has room for a mantissa that is only nearly in place.
+const ROOMY_PRECISION: u32 = 40;
+
+pub struct Cell {
+    /// Its bits, as one number.
+    pub count: Int,
+    /// That of the double that it decrypts to.
+    pub error: ErrorBound,
+    pub overflow: Option<Secret>,
+}
+
+/// Which rows keep their number, and which overflow. The others are zero.
+struct Fate {
+    keep: Secret,
+    overflow: Option<Secret>,
+    may_lose_digits: bool,
+}
+
+impl Fate {
+    /// Of a float whose leading bit is at `top`.
+    fn of(p: &mut Planner, x: &Float, top: Int, present: Presence, lost: Option<Secret>) -> Fate {
+        let ([least, greatest], [lowest, highest]) = (p.ints.range(top), layout::TOPS);
+        let is_low_enough = (greatest > highest.into()).then(|| p.ints.below(top, highest + 1));
+        let is_too_low = (least < lowest.into()).then(|| p.ints.below(top, lowest));
+        let cx = &mut p.ints.cx;
+        let is_nonzero = cx.all_of([x.nonzero, present]);
+        let [is_too_high, is_high_enough] =
+            [is_low_enough, is_too_low].map(|flag| flag.map(|flag| cx.not(flag)));
+        let keep =
+            cx.all_of([is_nonzero, is_low_enough, is_high_enough]).unwrap_or_else(|| cx.bit(true));
+        let overflow = is_too_high.map(|is_too_high| cx.and_if(is_too_high, is_nonzero));
+        let may_lose_digits =
+            is_too_low.is_some() || !x.error.is_zero() && least < layout::LOWEST_NORMAL.into();
+        Fate { keep, overflow: cx.any_of([overflow, lost]), may_lose_digits }
+    }
+
+    fn cell(self, count: Int, x: &Float) -> Cell {
+        let error = x.error.plus(if self.may_lose_digits || self.overflow.is_some() {
+            layout::UNDERFLOW_ERROR
+        } else {
+            0.0
+        });
+        Cell { count, error: error.tightened(x.sizes[1].min(f64::MAX)), overflow: self.overflow }
+    }
+}
+
+/// `x` must be at scale 1. Rows that are not `present` become zero, and those that are `lost` overflow.
+pub fn cell(p: &mut Planner, x: &Float, present: Presence, lost: Option<Secret>) -> Cell {
+    let is_nearly_in_place =
+        !x.signs.negative && !x.error.is_zero() && stray(p, x) <= p.tolerance() / 2.0;
+    if is_nearly_in_place && !p.ints.born_as_bits(x.mantissa) && p.precision <= ROOMY_PRECISION {
+        by_adding(p, x, present, lost)
+    } else {
+        by_bits(p, x, present, lost)
+    }
+}
+
+/// How far the mantissa can be from its place between two powers of two, as a share of the lower.
+fn stray(p: &Planner, x: &Float) -> f64 {
+    let place = real::two_to(x.lowest_top());
+    let [below, above] =
+        [&place - &x.least, real::integer(p.ints.largest(x.mantissa)) - &place - &place];
+    real::float(&(below.max(above) / place)).max(0.0)
+}
+
+/// The fields are added up in a ring. A mantissa just out of its place carries into the exponent, and that
+/// gives a float just as near, so no bit of it needs to be found.
+fn by_adding(p: &mut Planner, x: &Float, present: Presence, lost: Option<Secret>) -> Cell {
+    let x = x.shortened(p, fraction_bits(p.precision) - 1);
+    let length = x.lowest_top() as u32;
+    let top = p.ints.linear(&[(1.into(), x.exponent)], length);
+    let fate = Fate::of(p, &x, top, present, lost);
+    let range = [x.least.clone(), p.ints.largest(x.mantissa)];
+    let magnitude =
+        x.flip.map_or(x.mantissa, |flip| p.ints.negated_if(flip, x.mantissa, range.clone()));
+    // Its sign goes in a narrow ring, before it is widened.
+    let narrow = p.ints.ring(magnitude, length + 3);
+    let magnitude = p.ints.residue(narrow, range);
+
+    let biased = p.ints.linear(
+        &[(1.into(), top)],
+        layout::BIAS - 1 + (1 << (layout::NONZERO - layout::EXPONENT.start)),
+    );
+    let fields = p.ints.linear(&[(1.into(), magnitude), (power(length), biased)], 0);
+    let (kept, overflow) = (
+        p.ints.gated(Some(fate.keep), fields),
+        p.ints.with_bit(fate.overflow.unwrap_or(Secret::zero(1))),
+    );
+    let count = p.ints.linear(
+        &[
+            (power(layout::FRACTION.end as u32 - length), kept),
+            (power(layout::OVERFLOW as u32), overflow),
+        ],
+        0,
+    );
+    let carried = stray(p, &x) * 0.51;
+    fate.cell(count, &x.rounded(carried))
+}
+
+fn by_bits(p: &mut Planner, x: &Float, present: Presence, lost: Option<Secret>) -> Cell {
+    let room = layout::FRACTION.len() as u32;
+    let x = x
+        .normal(p, if x.error.is_zero() { room } else { room.min(fraction_bits(p.precision) - 1) });
+    let fate = Fate::of(p, &x.float, x.top, present, lost);
+    let biased = p.ints.linear(&[(1.into(), x.top)], layout::BIAS);
+    let exponent = p.ints.bits(biased, layout::EXPONENT.len() as u32);
+    let padding = vec![Secret::zero(1); room as usize - x.fraction.len()];
+    let mut bits = [&padding[..], &x.fraction, &exponent, &[x.negative]].concat();
+    bits.iter_mut().for_each(|bit| *bit = p.ints.cx.mul(*bit, fate.keep));
+    bits.extend([fate.keep, fate.overflow.unwrap_or(Secret::zero(1))]);
+    let count = p.ints.with_bits(&bits, [0.into(), power(layout::BITS) - 1]);
+    let is_double = x.fraction.len() + layout::BEYOND_DOUBLE <= room as usize;
+    fate.cell(count, &x.float.rounded(if is_double { 0.0 } else { exp2(-53) }))
+}

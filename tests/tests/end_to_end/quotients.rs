@@ -1,0 +1,58 @@
+//! A quotient of exact numbers compares and rounds exactly, and so do products beyond 128 bits.
+
+use jos::Job;
+use jos_tests::prelude::*;
+
+#[track_caller]
+fn exactly(table: &Table, exprs: &[Expr]) {
+    let case = Case::new(table, exprs);
+    for (at, expr) in exprs.iter().enumerate() {
+        let job: Job = case
+            .run(&[at], &Turn::of((at, table.rows)))
+            .unwrap_or_else(|failure| panic!("{failure}"));
+        assert_eq!((job.outputs()[0].max_error(), job.warnings()), (0.0, &[][..]), "`{expr}`");
+    }
+}
+
+#[test]
+fn comparisons_and_roundings_of_quotients() {
+    let exprs = [
+        comparisons(A / B, number(2)),
+        comparisons(A / B, B / (A + 1)),
+        vec![
+            (A / B).is("<", 0.345),
+            round(A / B, 2),
+            floor(A / B),
+            ceil(A / B),
+            (A / B).floor_div(1),
+            sign(A / B),
+        ],
+        vec![round(A / B + B / A, 1), floor(max(A / B, 1.5) * 10), round(abs(A / B).pow(2), 0)],
+    ];
+    for columns in
+        [["i4", "i4"].map(every), ["dec(1,1)", "u3"].map(every), ["i32", "dec(9,2)"].map(ends)]
+    {
+        exactly(&Table::cross(columns), &exprs.concat());
+    }
+    let mut random = Random::new(6);
+    exactly(
+        &Table::zip(["i64", "dec(18,4)"].map(|ty| random.log_uniform(ty, 300))),
+        &exprs[..3].concat(),
+    );
+}
+
+#[test]
+fn wide_steps_with_a_narrow_answer() {
+    let exprs = [
+        (A * B * A).is("<", B * B * B),
+        (A * A * B).is("==", B * A * A),
+        floor(A.pow(5)) % 1000,
+        sign(A.pow(3) - B.pow(3) + 1),
+        (A * B * B).floor_div(B * B + 1) % 7,
+    ];
+    let mut random = Random::new(7);
+    for ty in ["i64", "u64", "dec(24,12)"] {
+        exactly(&Table::cross([ends(ty), ends(ty)]), &exprs);
+        exactly(&Table::zip([ty; 2].map(|ty| random.log_uniform(ty, 200))), &exprs);
+    }
+}
