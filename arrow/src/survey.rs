@@ -27,6 +27,8 @@ pub struct Survey {
     /// The index in `PLACES` that holds all floats so far, and the most binary places that one has.
     places: usize,
     binary_places: i32,
+    /// Whether some float stands for a short decimal, such as 0.1, which its binary value is not.
+    has_typed_fraction: bool,
     longest_bytes: usize,
 }
 
@@ -71,6 +73,7 @@ impl Survey {
             smallest: f64::MAX,
             places: 0,
             binary_places: 0,
+            has_typed_fraction: false,
             longest_bytes: 1,
         })
     }
@@ -100,7 +103,10 @@ impl Survey {
                         (x.abs().to_bits() >> 52) as i32,
                         (x.to_bits() | 1 << 52).trailing_zeros() as i32,
                     );
-                    self.binary_places = self.binary_places.max(1075 - exponent - zeros);
+                    let (binary_places, most) = (1075 - exponent - zeros, PLACES[PLACES.len() - 1]);
+                    self.binary_places = self.binary_places.max(binary_places);
+                    self.has_typed_fraction = self.has_typed_fraction
+                        || binary_places > most as i32 && cell.float_as_decimal(most).is_some();
                     while PLACES
                         .get(self.places)
                         .is_some_and(|&places| cell.float_as_decimal(places).is_none())
@@ -113,25 +119,20 @@ impl Survey {
         }
     }
 
-    /// The field, and a warning if floats became binary fixed point.
-    pub fn finish(self) -> Result<(Field, Option<String>), String> {
+    pub fn finish(self) -> Result<Field, String> {
         let name = &self.name;
-        let (ty, warning) = match self.ty {
-            Some(ty) => (ty, None),
+        let ty = match self.ty {
+            Some(ty) => ty,
             None if self.is_float => self.of_floats(),
-            None => (
-                format!("bits({})", 8 * self.longest_bytes)
-                    .parse()
-                    .map_err(|error| format!("column `{name}`: {error}"))?,
-                None,
-            ),
+            None => format!("bits({})", 8 * self.longest_bytes)
+                .parse()
+                .map_err(|error| format!("column `{name}`: {error}"))?,
         };
-        Ok((Field::new(name, ty).nullable(self.nullable), warning))
+        Ok(Field::new(name, ty).nullable(self.nullable))
     }
 
     /// Sizes are rounded up, since a type is public.
-    fn of_floats(&self) -> (Type, Option<String>) {
-        let name = &self.name;
+    fn of_floats(&self) -> Type {
         let decimal = PLACES.get(self.places).and_then(|&scale| {
             let fits = |&digits: &u32| {
                 digits >= scale && self.largest < 10f64.powi((digits - scale) as i32)
@@ -139,18 +140,13 @@ impl Survey {
             Some(Type::Decimal { digits: [9, MAX_DIGITS].into_iter().find(fits)?, scale })
         });
         let integer = (8..=128).step_by(8).find(|&bits| self.largest < 2f64.powi(bits as i32 - 1));
-        let binary = integer.map(|integer| (integer, FIXED_BITS.saturating_sub(integer)));
-        match (decimal, binary.filter(|&(_, fraction)| self.binary_places <= fraction as i32)) {
-            (Some(decimal), _) => (decimal, None),
-            (_, Some((integer, fraction))) => {
-                let ty = Type::Fixed { integer, fraction };
-                let warning = format!(
-                    "column `{name}` is read as {ty}, which holds its binary values: a cell typed as 0.1 then differs from the decimal 0.1. Declare a type to choose"
-                );
-                (ty, Some(warning))
-            }
-            _ => (self.of_all_digits().unwrap_or(Type::Float), None),
-        }
+        let binary = integer
+            .map(|integer| (integer, FIXED_BITS.saturating_sub(integer)))
+            .filter(|&(_, fraction)| {
+                self.binary_places <= fraction as i32 && !self.has_typed_fraction
+            })
+            .map(|(integer, fraction)| Type::Fixed { integer, fraction });
+        decimal.or(binary).or_else(|| self.of_all_digits()).unwrap_or(Type::Float)
     }
 
     /// The decimal that holds each float as it would be written, unless they lie too far apart.

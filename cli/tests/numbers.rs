@@ -133,3 +133,70 @@ fn kept_columns_stay_beside_rows_that_use_a_total() {
     let output = eval(table, &["left = count() - x", "--keep", "name"]).quiet();
     assert!(output.lines().skip(1).eq((0..rows).map(|row| format!("r{row},{}", rows - row))));
 }
+
+#[test]
+fn what_is_divided_by_an_overflow_is_zero() {
+    let table = "a,b,k\n-200,0.01,3\n0,2,3\n";
+    gives(table, "mean(1/(1+exp(-a/b)))", "0.2500000");
+    gives(table, "sum(10/(1+k*exp(-a/b)))", "2.500000");
+    gives(table, "sum(1/(1+exp(-a/b)+cosh(a/b)))", "0.3333333");
+    for job in ["exp(-a/b)/(1+exp(-a/b))", "1/(1+(k-3)*exp(-a/b))", "1/(exp(-a/b)-cosh(a/b)+1)"] {
+        assert_eq!(eval(table, &[&format!("y = sum({job})")]).saying(&[]), "y\n\"\"\n", "{job}");
+    }
+}
+
+#[test]
+fn small_results_keep_their_digits_where_they_matter() {
+    for table in ["x\n1e-20\n", "x\n1e-14\n", "x\n-3e-200\n1e30\n"] {
+        for function in ["sin", "tan", "sinh", "tanh", "asin", "atan"] {
+            gives(table, &format!("{function}(x)/x"), "1.000000");
+        }
+        gives(table, "erf(x)/x", "1.128379");
+    }
+    gives("x\n1e-14\n", "log(1+x)/x", "1.000000");
+    gives("x\n1e-20\n", "1e20*log10(1+x)", "0.4342945");
+}
+
+#[test]
+fn equal_approximate_values_do_not_vary() {
+    for _ in 0..8 {
+        let job = ["up = count(x > mean(x))", "down = count(x < mean(x))", "--type", "x=float"];
+        assert_eq!(eval("x\n1.1\n1.1\n1.1\n", &job).saying(&[]), "up,down\n0,0\n");
+        let job = ["r = corr(log(x), y)", "s = corr(1/x, y)"];
+        assert_eq!(eval("x,y\n5,1\n5,2\n5,3\n", &job).saying(&[]), "r,s\n,\n");
+    }
+}
+
+#[test]
+fn a_remainder_of_floats_is_right_or_empty() {
+    let output = eval("x,y\n6,3\n1e20,3\n-1,4\n1e-40,1\n", &["r = round(x % y, 3)"]).saying(&[]);
+    let cells: Vec<Option<f64>> = output.lines().skip(1).map(|cell| cell.parse().ok()).collect();
+    assert_eq!(cells, [Some(0.0), None, Some(3.0), Some(0.0)]);
+}
+
+#[test]
+fn no_cell_prints_more_digits_than_a_double_has() {
+    let jobs =
+        [("x\n1.5\n1e-99\n", "y = x*2"), ("x\n0\n", "y = x/(x+2)"), ("x\n0\n0\n", "y = std(x)")];
+    for (table, job) in jobs {
+        let output = eval(table, &[job]).saying(&[]);
+        assert!(output.lines().all(|cell| cell.len() < 26), "{job}: {output}");
+    }
+    assert!(eval("x\n90\n", &["y = tan(radians(x))"]).quiet().len() < 14);
+}
+
+#[test]
+fn habits_from_other_languages_get_advice() {
+    let advised = [
+        ("x^2", "`x ** y`"),
+        ("x>1 & x<3", "`and`"),
+        ("np.sqrt(x)", "`sqrt(x)`"),
+        ("x is None", "`is_empty(x)`"),
+        ("log(x, 2)", "`log(x) / log(base)`"),
+        ("e**x", "`exp(1)`"),
+    ];
+    for (job, advice) in advised {
+        eval("x\n1.5\n", &[job]).refused(&[advice]);
+    }
+    eval("x\n1e20\n1e-30\n", &["sum(x)", "--exact"]).refused(&["--exact"]);
+}

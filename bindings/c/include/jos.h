@@ -101,6 +101,11 @@ jos_status jos_job_new(const char *const *expressions,
                        jos_job **job);
 
 /**
+ * With `exact`, the job is refused rather than round a sum or a product of exact numbers.
+ */
+jos_status jos_job_set_exact(jos_job *job, bool exact);
+
+/**
  * Frees a job. Null is allowed.
  */
 void jos_job_free(jos_job *job);
@@ -159,6 +164,16 @@ jos_status jos_table_add_numbers(jos_table *table,
                                  const char *name,
                                  const char *type_name,
                                  const int64_t *values,
+                                 const bool *present,
+                                 size_t rows);
+
+/**
+ * Copies in a column of type `float`. `present` is null, or says for each row if it has a value, which
+ * must then be finite.
+ */
+jos_status jos_table_add_doubles(jos_table *table,
+                                 const char *name,
+                                 const double *values,
                                  const bool *present,
                                  size_t rows);
 

@@ -47,9 +47,7 @@ def encrypt(
     some columns, such as `{"price": "dec(9,2)"}`; the others keep their own.
     """
     given = given_columns(table, columns, types or {})
-    evh, kh, messages = _native.encrypt(given, thread_count(threads))
-    warn(messages)
-    return evh, kh
+    return _native.encrypt(given, thread_count(threads))
 
 
 def decrypt(
@@ -91,9 +89,7 @@ def eval(
         }
         declared = {own[name]: ty for name, ty in types.items() if name in own}
         given = given_columns(source, [own[name] for name in used if name in own], declared)
-        evh, kh, messages = _native.encrypt(given, thread_count(threads))
-        warn(messages)
-        halves.append((evh, kh))
+        halves.append(_native.encrypt(given, thread_count(threads)))
     other = None if against is None else halves[1]
     evh, kh, messages = _native.run(job, halves[0], other, thread_count(threads))
     warn(messages)

@@ -90,13 +90,8 @@ enum Source<'a> {
 /// A name, the cells, their type if it is known, and which cells have a value.
 type Given<'py> = (String, Cells<'py>, Option<String>, Option<PyReadonlyArray1<'py, bool>>);
 
-/// The two halves, and warnings about rounding.
 #[pyfunction]
-pub fn encrypt(
-    py: Python,
-    given: Vec<Given>,
-    threads: usize,
-) -> PyResult<(Half, Half, Vec<String>)> {
+pub fn encrypt(py: Python, given: Vec<Given>, threads: usize) -> PyResult<(Half, Half)> {
     let mut sources = Vec::new();
     for (name, cells, ty, present) in &given {
         let ty = ty.as_deref().map(str::parse::<Type>).transpose().map_err(to_python)?;
@@ -120,7 +115,7 @@ pub fn encrypt(
                 ];
             }
         }
-        let (mut columns, mut warnings) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
         for (name, source, ty, present) in &sources {
             let column = match source {
                 Source::Integers(values) => Column::new(
@@ -131,8 +126,7 @@ pub fn encrypt(
                     let mut survey =
                         Survey::new(name, batches[0].data_type(), *ty).map_err(input_error)?;
                     survey.observe(&batches[0]);
-                    let (field, warning) = survey.finish().map_err(input_error)?;
-                    warnings.extend(warning);
+                    let field = survey.finish().map_err(input_error)?;
                     jos_arrow::to_column(&field, &batches[0], 0).map_err(input_error)?
                 }
             };
@@ -140,7 +134,7 @@ pub fn encrypt(
                 .push(present.iter().fold(column, |column, present| column.with_present(*present)));
         }
         let (evh, kh) = jos::encrypt(&columns).map_err(to_python)?;
-        Ok((Half(evh), Half(kh), warnings))
+        Ok((Half(evh), Half(kh)))
     };
     Runner::lend(py, threads, |runner| runner.run_raising(py, encrypt))
 }

@@ -70,10 +70,9 @@ def test_a_declared_type_keeps_the_values():
         assert result["y"].tolist() == [2, 8]
 
 
-def test_floats_that_are_rounded_say_so():
+def test_floats_are_read_with_all_their_digits():
     x = RANDOM.normal(size=1000)
-    with pytest.warns(UserWarning, match="rounds it"):
-        assert np.allclose(jos.eval("y = x * x", {"x": x})["y"], x * x, rtol=0, atol=1e-14)
+    assert np.array_equal(jos.eval("y = -x", {"x": x})["y"], -x)
 
 
 def test_whole_floats_keep_every_digit():
@@ -81,9 +80,8 @@ def test_whole_floats_keep_every_digit():
     assert jos.eval("z = x + y", table, types={"x": "i64"})["z"].tolist() == [2**59 + 2**30]
 
 
-def test_floats_that_stay_binary_say_so():
-    with pytest.warns(UserWarning, match="differs from the decimal"):
-        jos.eval("y = x > 0.1", {"x": [0.1, 1 / 3]})
+def test_a_typed_fraction_stays_a_decimal_among_long_floats():
+    assert jos.eval("y = x > 0.1", {"x": [0.1, 1 / 3]})["y"].tolist() == [False, True]
 
 
 def test_an_accent_matches_however_it_is_spelled():

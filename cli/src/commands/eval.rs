@@ -123,7 +123,7 @@ impl Eval {
         schema.extend(other.into_iter().flat_map(Table::fields).cloned().map(Field::of_other));
         self.job.compile(&schema, Some(other.unwrap_or(table).rows())).map_err(
             |error| match error {
-                Error::Input(message) => {
+                Error::Input(message) if !message.contains("unknown function") => {
                     let notes = schema
                         .iter()
                         .zip(notes)

@@ -38,6 +38,7 @@ pub fn find(header: &[String], name: &str, table: &str) -> Result<usize> {
             first + 1,
             second + 1
         ),
+        [] if name == "e" => refuse!("{table} has no column `e`: Euler's number is `exp(1)`"),
         [] => refuse!(
             "{table} has no column `{name}`: did you mean {}? Its header holds {}{}",
             quoted(nearest(header, name).unwrap_or_default()),

@@ -54,7 +54,12 @@ impl fmt::Display for Cell<'_> {
             }
             (Type::Fixed { fraction: fraction @ ..=Type::MAX_FRACTION, .. }, _) => {
                 let magnitude = count as f64 / (1u128 << fraction) as f64;
-                match earned_places(&field.bound, magnitude, 1.0) {
+                // A relative bound earns zero any number of digits, so it gets those of 1.
+                let is_plain_zero = count == 0
+                    && field.bound.has_significant_digits
+                    && field.bound.at(0.0) < field.bound.at(1.0) / 1e6;
+                match earned_places(&field.bound, if is_plain_zero { 1.0 } else { magnitude }, 1.0)
+                {
                     Some(places)
                         if field.bound.has_significant_digits
                             && wants_exponent(magnitude, places) =>
@@ -78,10 +83,16 @@ impl fmt::Display for Cell<'_> {
 /// Digits after the point that keep rounding within its share of the bound, which may be fewer than none.
 /// `None` if exact. Where the bound is loose, the precision counts from `magnitude`, or at least from `floor`.
 fn earned_places(bound: &Bound, magnitude: f64, floor: f64) -> Option<i32> {
-    let least_true_value = (magnitude - bound.at((2.0 * magnitude).min(f64::MAX))).max(0.0);
+    let mut least_true_value = (magnitude - bound.at((2.0 * magnitude).min(f64::MAX))).max(0.0);
+    let [absolute, relative, quadratic] = bound.terms;
+    if bound.has_significant_digits && quadratic > 0.0 && absolute / magnitude + relative < 0.25 {
+        // Nothing smaller can err its way up to the magnitude.
+        least_true_value =
+            least_true_value.max(magnitude.min((magnitude / quadratic).sqrt()) / 2.0);
+    }
     // Near a pole of the tangent, the digits do go.
     let near_pole = if bound.has_significant_digits {
-        bound.terms[2] * least_true_value * least_true_value
+        quadratic * least_true_value * least_true_value
     } else {
         0.0
     };

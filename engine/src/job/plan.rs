@@ -43,7 +43,7 @@ impl Plan {
         inputs: Vec<Stored>,
         choices: Choices,
     ) -> Result<Plan> {
-        let circuit = plan::plan(recipe, &inputs, choices)?;
+        let circuit = plan::plan(recipe, outline, &inputs, choices)?;
         debug_assert_eq!(circuit.outline(), *outline);
         let plan::Circuit { graph, results, folds, outputs, .. } = circuit;
         let stage = |results: &_| Stage::new(&graph, results);

@@ -50,7 +50,13 @@ impl Fate {
         } else {
             0.0
         });
-        Cell { count, error: error.tightened(x.sizes[1].min(f64::MAX)), overflow: self.overflow }
+        // A bound below a double's last bit would have hundreds of digits printed.
+        let least = ErrorBound::mixed(0.0, if error.is_zero() { 0.0 } else { exp2(-57) });
+        Cell {
+            count,
+            error: error.either(least).tightened(x.sizes[1].min(f64::MAX)),
+            overflow: self.overflow,
+        }
     }
 }
 

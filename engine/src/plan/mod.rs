@@ -37,8 +37,10 @@ pub(crate) use value::Value;
 
 /// Recursion follows the depth of the expressions, which their length limits.
 const STACK_BYTES: usize = 512 << 20;
-/// That of a double, which totals are finished at and no statement is raised beyond.
+/// That of a double, which totals are finished at.
 const BEST_PRECISION: u32 = 52;
+/// That of a statement whose bound stays loose. Its functions keep their small results precise too.
+const UTMOST_PRECISION: u32 = BEST_PRECISION + 1;
 /// What the steps inside one function may have.
 const MAX_PRECISION: u32 = 56;
 
@@ -113,6 +115,8 @@ pub(crate) struct Outline {
     pub folds: Vec<Vec<u32>>,
     /// Whether a pass with an output for each row follows those.
     pub ends_in_rows: bool,
+    /// That of each statement, unless all have the job's.
+    precisions: Vec<u32>,
 }
 
 /// A job as wires.
@@ -123,6 +127,7 @@ pub(crate) struct Circuit {
     pub folds: Folds,
     pub outputs: Vec<Stored>,
     warnings: Vec<String>,
+    precisions: Vec<u32>,
 }
 
 impl Circuit {
@@ -137,6 +142,7 @@ impl Circuit {
                 .map(|pass| pass.terms.iter().map(|term| term.width).collect())
                 .collect(),
             ends_in_rows: self.folds.ends_in_rows || self.folds.needed == 0,
+            precisions: self.precisions.clone(),
         }
     }
 }
@@ -171,14 +177,19 @@ fn pass(
     let (cx, demands) = (std::mem::take(&mut p.ints.cx), std::mem::take(&mut p.ints.demands));
     let (folds, warnings) =
         (std::mem::take(&mut p.folds).finished(), std::mem::take(&mut p.notes.warnings));
-    let circuit = Circuit { graph: cx.graph, results, folds, outputs, warnings };
-    Ok((circuit, Lessons { demands, precisions: std::mem::take(&mut p.precisions) }))
+    let precisions = std::mem::take(&mut p.precisions);
+    let lessons = Lessons { demands, precisions: precisions.clone() };
+    Ok((Circuit { graph: cx.graph, results, folds, outputs, warnings, precisions }, lessons))
 }
 
 /// Sketches the job until each statement has the precision that its bound needs. The last sketch also shows
 /// the widest ring in which each value is used, so that the real pass computes and masks it only once.
-fn sketch(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<(Circuit, Lessons)> {
-    let mut precisions = Vec::new();
+fn sketch(
+    recipe: &Recipe,
+    inputs: &[Stored],
+    choices: Choices,
+    mut precisions: Vec<u32>,
+) -> Result<(Circuit, Lessons)> {
     loop {
         let before = Lessons { demands: Vec::new(), precisions: precisions.clone() };
         let (sketch, lessons) = pass(recipe, inputs, choices, Graph::sketch(), before)?;
@@ -191,11 +202,12 @@ fn sketch(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<(Circu
 
 fn record(
     recipe: &Recipe,
+    outline: &Outline,
     inputs: &[Stored],
     choices: Choices,
     mut graph: Graph,
 ) -> Result<Circuit> {
-    let (sketch, lessons) = sketch(recipe, inputs, choices)?;
+    let (sketch, lessons) = sketch(recipe, inputs, choices, outline.precisions.clone())?;
     if sketch.folds.has_totals_in_rows() {
         // With a second table, a total is one for each row of the input.
         let has_other = sketch.folds.has_other;
@@ -208,19 +220,24 @@ fn record(
     Ok(pass(recipe, inputs, choices, graph, lessons)?.0)
 }
 
-pub(crate) fn plan(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<Circuit> {
+pub(crate) fn plan(
+    recipe: &Recipe,
+    outline: &Outline,
+    inputs: &[Stored],
+    choices: Choices,
+) -> Result<Circuit> {
     #[cfg_attr(not(test), expect(unused_mut))]
     let mut graph = Graph::default();
     #[cfg(test)]
     {
         graph.sabotage.fault = crate::circuit::Fault::planted();
     }
-    on_deep_stack(|| record(recipe, inputs, choices, graph))
+    on_deep_stack(|| record(recipe, outline, inputs, choices, graph))
 }
 
 /// It finds every fault of a job, in a small part of the time that a plan takes.
 pub(crate) fn outline(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> Result<Outline> {
-    on_deep_stack(|| Ok(sketch(recipe, inputs, choices)?.0.outline()))
+    on_deep_stack(|| Ok(sketch(recipe, inputs, choices, Vec::new())?.0.outline()))
 }
 
 fn on_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {

@@ -29,7 +29,7 @@ pub struct Notes {
 pub fn too_wide(what: &str) -> Error {
     Error::input(format!(
         "`{what}` is too wide: it is a whole number that needs more than 128 bits. Give its columns narrower types, \
-         limit a range with `min` or `max` and a constant, or multiply it by 1.0 to have it rounded"
+         limit a range with `clip(x, min, max)`, or multiply it by 1.0 to have it rounded"
     ))
 }
 
@@ -64,7 +64,9 @@ impl Planner {
             }
         }
         let doubt = notes.doubt.take();
-        notes.warnings.extend(doubt.map(|doubt| format!("`{text}` {doubt}")));
+        let warning = doubt.map(|doubt| format!("`{text}` {doubt}"));
+        let warning = warning.filter(|warning| !notes.warnings.contains(warning));
+        notes.warnings.extend(warning);
         Ok(doubt.is_some())
     }
 }

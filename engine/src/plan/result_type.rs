@@ -19,7 +19,6 @@ const SMALLEST_BITS: i64 = 20;
 /// A quotient whose bottom has at most this many bits is a mean, or like one.
 const COUNT_BITS: u32 = 49;
 
-#[expect(clippy::large_enum_variant, reason = "there is one for each output")]
 pub enum Typed {
     /// A count of the type's unit. It may already be zero in the rows without a value.
     Count {

@@ -39,13 +39,28 @@ pub struct Value {
     /// The rows that may have a value, but one beyond the engine's range or precision. Their other secrets are arbitrary.
     /// They come out empty, and so does every total that they belong to.
     pub(super) lost: Option<Secret>,
+    pub(super) overflow: Option<Overflow>,
     /// Which rows are empty depends on approximate numbers.
     pub(super) has_doubtful_gaps: bool,
 }
 
+/// Lost rows of which it is known that their magnitude is at least `2^exponent`.
+#[derive(Clone, Copy)]
+pub struct Overflow {
+    pub rows: Secret,
+    pub exponent: i64,
+}
+
 impl From<Data> for Value {
     fn from(data: Data) -> Value {
-        Value { data, present: None, zeroed: true, lost: None, has_doubtful_gaps: false }
+        Value {
+            data,
+            present: None,
+            zeroed: true,
+            lost: None,
+            overflow: None,
+            has_doubtful_gaps: false,
+        }
     }
 }
 

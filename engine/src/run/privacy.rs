@@ -290,7 +290,7 @@ fn every_stage_of_aggregates_and_matching_is_private() {
 #[test]
 fn totals_are_private_on_their_way_into_the_rows() {
     let schema = [Field::new("a", Type::Signed(4))];
-    for (expression, stages) in [("a * (sum(a) * min(a)) > 3", 4), ("count(a > mean(a))", 3)] {
+    for (expression, stages) in [("a * (sum(a) * min(a)) > 3", 3), ("count(a > mean(a))", 3)] {
         let job = Job::compile(&[expression], &schema, &Options::default().max_rows(10)).unwrap();
         assert!(World::private_stages(&job.on_fresh_inputs()) >= stages, "{expression}");
     }

@@ -54,6 +54,14 @@ pub(super) fn statement(text: &str) -> Result<Statement> {
     match parser.token() {
         Token::End => {}
         Token::Symbol("=") => return Err(parser.error("unexpected `=`: compare with `==`")),
+        Token::Symbol(".") => {
+            return Err(parser.error(
+                "unexpected `.`: write functions as `sqrt(x)` or `mean(x)`; a column name with a point goes in backticks",
+            ));
+        }
+        Token::Word(word) if word == "is" => {
+            return Err(parser.error("unexpected `is`: ask for an empty cell with `is_empty(x)`"));
+        }
         Token::Symbol(")") => return Err(parser.error("this `)` closes nothing")),
         _ => {
             return Err(

@@ -24,7 +24,6 @@ pub struct ColumnarTable {
     positions: Vec<usize>,
     fields: Vec<Field>,
     rows: u64,
-    warnings: Vec<String>,
     batches: Option<Batches>,
     /// The rows of the latest batch of the file that are not given out yet, and those that last were.
     rest: Option<RecordBatch>,
@@ -74,15 +73,12 @@ impl ColumnarTable {
         let finished = surveys
             .into_iter()
             .map(|survey| survey.finish().map_err(|message| file.blame(message)));
-        let (fields, warnings): (Vec<Field>, Vec<Option<String>>) =
-            finished.collect::<Result<_>>()?;
-        let (rows, warnings) = (rows.unwrap_or(0), warnings.into_iter().flatten().collect());
+        let (fields, rows) = (finished.collect::<Result<_>>()?, rows.unwrap_or(0));
         Ok(ColumnarTable {
             file,
             positions,
             fields,
             rows,
-            warnings,
             batches: None,
             rest: None,
             current: None,
@@ -109,7 +105,7 @@ impl Table for ColumnarTable {
     }
 
     fn warnings(&self) -> &[String] {
-        &self.warnings
+        &[]
     }
 
     fn note(&self, _: usize) -> Option<&str> {

@@ -13,6 +13,7 @@ use crate::plan::Planner;
 use crate::plan::function::sqrt;
 use crate::plan::integer::Int;
 use crate::plan::number::{self, ErrorBound, Fixed, Form, Number, times};
+use crate::plan::real;
 use crate::plan::value::{Presence, Value};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,6 +40,23 @@ fn pairs(columns: usize, statistic: Statistic) -> Vec<[usize; 2]> {
     }
 }
 
+/// Whether `n^2` times the variance of `x` is more than its rounding explains. If not, all its values count
+/// as equal, and so have no correlation. `squares` is `n sum(x^2)`.
+fn exceeds_noise(p: &mut Planner, moment: Int, x: &Fixed, count: Int, squares: Int) -> Presence {
+    let (relative, most) = (x.error.linear().relative, x.error.worst / x.magnitude(p));
+    let absolute = x.margin(p, 0.0).min(x.noise) / real::float(&x.scale);
+    let pairs = p.ints.times(count, count);
+    let tests = [(pairs, absolute), (squares, relative.min(most).min(p.tolerance()))];
+    let exceeds = tests.map(|(int, error)| {
+        (error > 0.0).then(|| {
+            let share = real::two_to(2 * (real::exponent_of(error) + 1));
+            let noise = number::scaled(p, &Number::whole(int), &share);
+            number::less(p, &noise, &Number::whole(moment)).bit
+        })
+    });
+    p.ints.cx.all_of(exceeds)
+}
+
 /// `n sum(x y) - sum(x) sum(y)`, of the computed values.
 fn in_one_pass(
     p: &mut Planner,
@@ -56,6 +74,8 @@ fn in_one_pass(
         let mut int = p.ints.minus(first, second);
         if i == j {
             int = p.ints.within(int, [BigInt::from(0), p.ints.largest(first)]);
+            let varies = p.for_totals(|p| exceeds_noise(p, int, columns[i], count, first));
+            int = p.ints.gated(varies, int);
         }
         Fixed { scale: &columns[i].scale * &columns[j].scale, ..Fixed::whole(int) }.into()
     };
@@ -97,9 +117,10 @@ fn one_fewer(p: &mut Planner, count: Int) -> Int {
 
 /// How far the errors of the `columns` can move a statistic of their computed values.
 fn inherited(p: &Planner, columns: &[Number], statistic: Statistic) -> ErrorBound {
-    // A sample's deviation is at most the root of two times its largest value.
+    // A sample's deviation is at most the root of two times its largest value. One of up to twice the
+    // error counts as none.
     let [[x_error, x_size], [y_error, y_size]] = [&columns[0], &columns[columns.len() - 1]]
-        .map(|x| [x.error().worst, x.magnitude(p)].map(|most| SQRT_2 * most));
+        .map(|x| [3.0 * x.error().worst, x.magnitude(p)].map(|most| SQRT_2 * most));
     let worst = times(x_error, y_size + y_error) + times(y_error, x_size);
     match statistic {
         _ if x_error + y_error == 0.0 => ErrorBound::default(),

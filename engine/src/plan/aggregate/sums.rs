@@ -126,6 +126,7 @@ pub fn total(p: &mut Planner, value: &Value) -> Result<Value> {
     let x = value.data.number(p)?;
     let x = summable(p, &x);
     let ((sum, each), count) = (summed(p, &x, value), rows_with(p, value.present));
+    p.notes.has_rounded |= p.choices.exact && x.is_exact() && !each.is_zero();
     let rows = p.choices.row_limit as f64;
     let error = ErrorBound { worst: each.worst * rows, absolute: each.absolute * rows, ..each };
     Ok(Value { zeroed: true, ..(sum.with_error(p, error), p.ints.nonzero(count)).into() })

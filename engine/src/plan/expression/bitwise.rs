@@ -3,7 +3,6 @@
 use num_bigint::BigInt;
 use num_traits::{ToPrimitive, Zero};
 
-use crate::Result;
 use crate::error::refuse;
 use crate::plan::integer::{EXACT_BITS, Int, Integers, hull, power, width_of};
 use crate::plan::number::{Number, Truth};
@@ -11,6 +10,7 @@ use crate::plan::value::{Data, codes};
 use crate::plan::{Planner, real};
 use crate::protocol::{Context, Secret};
 use crate::syntax::Binary;
+use crate::{Error, Result};
 
 const MAX_SHIFT: usize = 65_536;
 
@@ -32,7 +32,13 @@ pub fn combine(p: &mut Planner, operator: Binary, a: &Data, b: &Data) -> Result<
     if let Some([a, b]) = codes(p, a, b)? {
         return Ok(Data::Code(gates(&mut p.ints.cx, operator, &a, &b)));
     }
-    let operands = [a.whole_number(p)?, b.whole_number(p)?];
+    let hint = match operator {
+        Binary::BitXor => "`^` is exclusive or; a power is `x ** y`",
+        _ => "To join comparisons, write `and` or `or`",
+    };
+    let mut whole =
+        |x: &Data| x.whole_number(p).map_err(|error| Error::input(format!("{error}. {hint}")));
+    let operands = [whole(a)?, whole(b)?];
     Ok(Data::Number(match operands.map(|x| p.ints.as_constant(x)) {
         [Some(a), Some(b)] => {
             let value = match operator {

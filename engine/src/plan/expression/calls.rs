@@ -7,11 +7,12 @@ use num_traits::{One, ToPrimitive};
 use super::{bitwise, empty, operators, spelling};
 use crate::Result;
 use crate::error::refuse;
+use crate::plan::Planner;
 use crate::plan::aggregate::AGGREGATES;
+use crate::plan::function::{self, near_zero};
 use crate::plan::number::{self, Fixed, Number, Rounding};
 use crate::plan::real::{self, Rational};
 use crate::plan::value::{Data, Value, numbers};
-use crate::plan::{Planner, function};
 use crate::syntax::Binary;
 
 const MAX_DIGITS: i32 = 38;
@@ -20,6 +21,8 @@ const MANY: usize = usize::MAX;
 enum Body {
     /// Of one number.
     Numeric(fn(&mut Planner, &Number) -> Value),
+    /// Of one number, with `f(-x) = -f(x)` and a slope of 1 at zero.
+    Odd(fn(&mut Planner, &Number) -> Value),
     /// Of arguments that all have a value.
     Strict(RangeInclusive<usize>, fn(&mut Planner, &[Data]) -> Result<Value>),
     /// Of arguments that may be empty.
@@ -27,12 +30,12 @@ enum Body {
 }
 
 const FUNCTIONS: [(&str, Body); 34] = {
-    use Body::{Lenient, Numeric, Strict};
+    use Body::{Lenient, Numeric, Odd, Strict};
     [
         ("abs", Numeric(|p, x| number::abs(p, x).into())),
         ("acos", Numeric(|p, x| function::asin_or_acos(p, x, false))),
-        ("asin", Numeric(|p, x| function::asin_or_acos(p, x, true))),
-        ("atan", Numeric(atan)),
+        ("asin", Odd(|p, x| function::asin_or_acos(p, x, true))),
+        ("atan", Odd(atan)),
         (
             "atan2",
             Strict(2..=2, |p, x| numbers(p, x).map(|[y, x]| function::atan2(p, &y, &x).into())),
@@ -43,14 +46,14 @@ const FUNCTIONS: [(&str, Body); 34] = {
         ("cos", Numeric(|p, x| function::sin_or_cos(p, x, 1))),
         ("cosh", Numeric(|p, x| function::hyperbolic(p, x, false))),
         ("degrees", Numeric(|p, x| times_irrational(p, x, real::integer(180) / real::pi()))),
-        ("erf", Numeric(|p, x| function::erf(p, x).into())),
+        ("erf", Numeric(erf)),
         ("exp", Numeric(function::exp)),
         ("floor", Numeric(|p, x| number::rounded(p, x, &Rational::one(), Rounding::Down).into())),
         ("hamming", Strict(2..=2, hamming)),
         ("is_empty", Lenient(1..=1, |p, x| empty::is_empty(p, &x[0]))),
-        ("log", Numeric(|p, x| function::log(p, x, &Rational::one()))),
-        ("log10", Numeric(|p, x| function::log(p, x, &real::ln(&real::integer(10))))),
-        ("log2", Numeric(|p, x| function::log(p, x, real::ln_2()))),
+        ("log", Numeric(|p, x| log(p, x, &Rational::one()))),
+        ("log10", Numeric(|p, x| log(p, x, &real::ln(&real::integer(10))))),
+        ("log2", Numeric(|p, x| log(p, x, real::ln_2()))),
         ("max", Strict(2..=MANY, |p, x| extreme(p, x, true).map(Value::from))),
         ("min", Strict(2..=MANY, |p, x| extreme(p, x, false).map(Value::from))),
         ("msb", Numeric(function::msb)),
@@ -60,11 +63,11 @@ const FUNCTIONS: [(&str, Body); 34] = {
         ("round", Strict(1..=2, round)),
         ("sigmoid", Numeric(|p, x| function::sigmoid(p, x).into())),
         ("sign", Numeric(sign)),
-        ("sin", Numeric(|p, x| function::sin_or_cos(p, x, 0))),
-        ("sinh", Numeric(|p, x| function::hyperbolic(p, x, true))),
+        ("sin", Odd(|p, x| function::sin_or_cos(p, x, 0))),
+        ("sinh", Odd(|p, x| function::hyperbolic(p, x, true))),
         ("sqrt", Numeric(function::sqrt)),
-        ("tan", Numeric(function::tan)),
-        ("tanh", Numeric(|p, x| function::tanh(p, x).into())),
+        ("tan", Odd(function::tan)),
+        ("tanh", Odd(|p, x| function::tanh(p, x).into())),
         ("where", Lenient(3..=3, |p, x| empty::choice(p, &x[0], &x[1], &x[2]))),
     ]
 };
@@ -77,23 +80,45 @@ pub fn call(p: &mut Planner, name: &str, arguments: &[Value]) -> Result<Value> {
         refuse!("calls the unknown function `{name}`: {}", spelling::advice(name, &names));
     };
     let (least, most) = match &body {
-        Body::Numeric(_) => (1, 1),
+        Body::Numeric(_) | Body::Odd(_) => (1, 1),
         Body::Strict(counts, _) | Body::Lenient(counts, _) => counts.clone().into_inner(),
     };
     if !(least..=most).contains(&arguments.len()) {
         let more = ["", " or one more", " or more"][(most - least).min(2)];
-        refuse!("gives `{name}` {} arguments, and it takes {least}{more}", arguments.len());
+        let hint =
+            if name == "log" { ": for another base, write `log(x) / log(base)`" } else { "" };
+        refuse!("gives `{name}` {} arguments, and it takes {least}{more}{hint}", arguments.len());
     }
     match body {
-        Body::Numeric(function) => {
-            let value = empty::strict(p, arguments, |p, x| x[0].number(p).map(|x| function(p, &x)));
-            // No one expects the products inside a function to be exact.
-            p.notes.has_rounded = false;
-            value
-        }
+        Body::Numeric(function) => of_number(p, arguments, function),
+        Body::Odd(function) => of_number(p, arguments, |p, x| {
+            let result = function(p, x);
+            near_zero::of_odd(p, result, x, &Rational::one())
+        }),
         Body::Strict(_, function) => empty::strict(p, arguments, function),
         Body::Lenient(_, function) => function(p, arguments),
     }
+}
+
+fn of_number(
+    p: &mut Planner,
+    arguments: &[Value],
+    function: impl FnOnce(&mut Planner, &Number) -> Value,
+) -> Result<Value> {
+    let value = empty::strict(p, arguments, |p, x| x[0].number(p).map(|x| function(p, &x)));
+    // No one expects the products inside a function to be exact.
+    p.notes.has_rounded = false;
+    value
+}
+
+fn erf(p: &mut Planner, x: &Number) -> Value {
+    let (result, slope) = (function::erf(p, x), real::integer(2) / real::sqrt(&real::pi()));
+    near_zero::of_odd(p, result.into(), x, &real::shortened(&slope))
+}
+
+fn log(p: &mut Planner, x: &Number, ln_base: &Rational) -> Value {
+    let result = function::log(p, x, ln_base);
+    near_zero::of_logarithm(p, result, x, &real::shortened(&ln_base.recip()))
 }
 
 fn atan(p: &mut Planner, x: &Number) -> Value {

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::error::refuse;
 use crate::plan::Planner;
 use crate::plan::number::{self, Truth};
-use crate::plan::value::{Data, Value, codes};
+use crate::plan::value::{Data, Overflow, Value, codes};
 use crate::protocol::Secret;
 
 /// Applies an operation whose result is empty wherever an operand is.
@@ -23,10 +23,17 @@ pub fn strict(
     });
     let inherited = cx.all_of(operands.iter().map(|operand| operand.present));
     let newly_lost = cx.any_of([result.lost, unsure]).map(|lost| cx.and_if(lost, inherited));
+    let were_lost = cx.any_of(operands.iter().map(|operand| operand.lost));
+    let overflow = result.overflow.map(|overflow| {
+        let was_kept = were_lost.map(|lost| cx.not(lost));
+        let is_valid = cx.all_of([inherited, was_kept]);
+        Overflow { rows: cx.and_if(overflow.rows, is_valid), ..overflow }
+    });
     Ok(Value {
+        overflow,
         present: cx.all_of([inherited, result.present]),
         zeroed: result.zeroed && inherited.is_none(),
-        lost: cx.any_of(operands.iter().map(|operand| operand.lost).chain([newly_lost])),
+        lost: cx.any_of([were_lost, newly_lost]),
         ..result
     })
 }

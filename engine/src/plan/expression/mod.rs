@@ -4,6 +4,7 @@ mod bitwise;
 mod calls;
 mod empty;
 mod operators;
+mod overflow;
 mod precision;
 mod spelling;
 
@@ -86,7 +87,9 @@ pub fn of_statements(
     let (mut outputs, mut levels, mut needs) = (Vec::new(), Vec::new(), Vec::new());
     for (index, statement) in statements.iter().enumerate() {
         let precision = precision::of_statement(p, index);
-        let step = p.at_precision(precision, |p| scope.evaluate(p, statement, &statement.expr))?;
+        let gain = if statement.is_output() { 1.0 } else { f64::INFINITY };
+        let step =
+            p.at_precision(precision, |p| scope.evaluate(p, statement, &statement.expr, gain))?;
         if statement.is_output() {
             precision::judge_output(p, &statement.name, &step.value, step.is_warned_of);
             levels.push((&statement.name, step.level));
@@ -189,18 +192,29 @@ fn apply(p: &mut Planner, form: &Form, operands: &[Step], values: &[Value]) -> R
 }
 
 impl<'a> Scope<'a> {
-    fn evaluate(&mut self, p: &mut Planner, statement: &Statement, expr: &'a Expr) -> Result<Step> {
+    /// `gain` is about the most that the steps around `expr` multiply it by.
+    fn evaluate(
+        &mut self,
+        p: &mut Planner,
+        statement: &Statement,
+        expr: &'a Expr,
+        gain: f64,
+    ) -> Result<Step> {
         if let Form::Name(name) = &expr.form {
             return Ok(self.names[name.as_str()].clone());
         }
-        let operands = expr.operands.iter().map(|operand| self.evaluate(p, statement, operand));
+        let operands = (0..expr.operands.len()).map(|at| {
+            let gain = precision::gain_of_operand(p, &self.names, expr, at, gain);
+            self.evaluate(p, statement, &expr.operands[at], gain)
+        });
         let operands = operands.collect::<Result<Vec<Step>>>()?;
-        let key = (&expr.form, operands.iter().map(|operand| operand.id).collect(), p.precision);
+        let precision = precision::of_step(p, expr, gain);
+        let key = (&expr.form, operands.iter().map(|operand| operand.id).collect(), precision);
         if let Some(step) = self.known.get(&key) {
             return Ok(step.clone());
         }
-        let step =
-            planned(p, expr, &operands, self.inputs + self.known.len(), &statement.quote(expr))?;
+        let (id, text) = (self.inputs + self.known.len(), statement.quote(expr));
+        let step = p.at_precision(precision, |p| planned(p, expr, &operands, id, &text))?;
         self.known.insert(key, step.clone());
         Ok(step)
     }

@@ -1,9 +1,9 @@
 //! What each operator means for each kind of value.
 
-use super::{bitwise, empty};
+use super::{bitwise, empty, overflow};
 use crate::Result;
 use crate::error::refuse;
-use crate::plan::number::{self, Truth};
+use crate::plan::number::{self, Division, Truth};
 use crate::plan::value::{Data, Value, codes, numbers};
 use crate::plan::{Planner, function};
 use crate::syntax::{Binary, Relation, Unary};
@@ -36,7 +36,10 @@ pub fn binary(
         Binary::ShiftLeft | Binary::ShiftRight => {
             empty::strict(p, operands, |p, x| Ok(bitwise::shift(p, operator, &x[0], &x[1])?.into()))
         }
-        _ => empty::strict(p, operands, |p, x| arithmetic(p, operator, x, are_same)),
+        _ => {
+            let result = empty::strict(p, operands, |p, x| arithmetic(p, operator, x, are_same))?;
+            Ok(overflow::followed(p, operator, operands, result))
+        }
     }
 }
 
@@ -54,8 +57,12 @@ fn arithmetic(
         Binary::Multiply => number::product(p, &a, &b).into(),
         Binary::Divide => number::divide(p, &a, &b).into(),
         Binary::FloorDivide | Binary::Modulo => {
-            let ([quotient, remainder], present) = number::floor_divide(p, &a, &b);
-            (if operator == Binary::Modulo { remainder } else { quotient }, present).into()
+            let Division { quotient, remainder, nonzero, is_too_far } =
+                number::floor_divide(p, &a, &b);
+            match operator {
+                Binary::Modulo => Value::from((remainder, nonzero)).with_lost(is_too_far),
+                _ => (quotient, nonzero).into(),
+            }
         }
         _ => function::power(p, &a, &b)?,
     })

@@ -5,7 +5,7 @@ use crate::plan::Planner;
 use crate::plan::integer::width_of;
 use crate::plan::number::{self, Clamped, ErrorBound, Fixed, Float, Form, Number, fraction_bits};
 use crate::plan::real::{self, exp2, float};
-use crate::plan::value::Value;
+use crate::plan::value::{Overflow, Value};
 use crate::protocol::Secret;
 
 /// Beyond `2^this`, the exponential is taken for zero or lost. That is far outside a double, and an
@@ -55,7 +55,16 @@ pub fn exp_or_too_large(p: &mut Planner, x: &Number) -> (Number, Option<Secret>)
 
 pub fn exp(p: &mut Planner, x: &Number) -> Value {
     let (result, lost) = exp_or_too_large(p, x);
-    Value::from(result).with_lost(lost)
+    overflowing(result, lost, x)
+}
+
+/// The `result` of `x`, which grows at least as `e^|x| / 2` does in the rows that are `too_large`.
+fn overflowing(result: Number, too_large: Option<Secret>, x: &Number) -> Value {
+    // `e^x / 2` is above `2^x`, with room for an error of `x`.
+    let exponent = 1 << REACH_BITS;
+    let is_sure = x.error().at(exponent as f64) < exponent as f64 / 4.0;
+    let overflow = too_large.filter(|_| is_sure).map(|rows| Overflow { rows, exponent });
+    Value { overflow, ..Value::from(result).with_lost(too_large) }
 }
 
 /// `sinh`, if `is_odd`, or `cosh`. Of `e^|x|` and its inverse, only a term below 1 can cancel.
@@ -79,6 +88,6 @@ pub fn hyperbolic(p: &mut Planner, x: &Number, is_odd: bool) -> Value {
             let negative = number::less(p, &computed, &zero).bit;
             result = number::negated_if(p, negative, &result);
         }
-        Value::from(result).with_lost(lost)
+        overflowing(result, lost, &x)
     })
 }

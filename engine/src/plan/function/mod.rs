@@ -5,6 +5,7 @@ mod curve;
 mod exponential;
 mod inverse_angle;
 mod logarithm;
+pub mod near_zero;
 mod power;
 mod saturating;
 mod table;

@@ -193,6 +193,11 @@ pub fn power(p: &mut Planner, x: &Number, y: &Number) -> Result<Value> {
                 "is too wide: it needs more than 128 bits. For a rounded result, write the exponent with `.0`"
             )
         }
-        _ => by_logarithm(p, x, y),
+        _ => {
+            let power = by_logarithm(p, x, y);
+            // No one expects the products inside it to be exact.
+            p.notes.has_rounded = false;
+            power
+        }
     })
 }

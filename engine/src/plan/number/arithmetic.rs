@@ -12,6 +12,7 @@ use crate::protocol::Secret;
 const CHEAP_BITS: u32 = 110;
 
 /// Two numbers in one form, and if that is fixed point, at one scale.
+#[expect(clippy::large_enum_variant, reason = "it is matched as soon as it is made")]
 pub(super) enum Pair {
     Fixed([Fixed; 2]),
     Quotient([Quotient; 2]),

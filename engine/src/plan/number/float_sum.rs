@@ -71,7 +71,12 @@ impl Float {
         let mantissa = p.ints.plus_or_minus(first, differ, second);
 
         let (mut lowest, mut flushed) = (if may_cancel { -1 } else { window - slack - 1 }, 0.0);
-        let noise = a.error.linear().relative + b.error.linear().relative;
+        // Where a bound has no relative part, as for a mean of either sign, the last bits are noise all the same.
+        let noise = |x: &Float| match x.error.linear().relative {
+            0.0 if !x.error.is_zero() => exp2(3 - i64::from(count)),
+            relative => relative,
+        };
+        let noise = noise(&a) + noise(&b);
         if may_cancel && noise > 0.0 {
             let last_bit = window - i64::from(count);
             lowest = (window + exponent_of(noise) + 1)

@@ -26,7 +26,7 @@ pub use fixed::{Fixed, fine_unit};
 pub use float::{Float, Normal, fraction_bits};
 pub use float_order::KeyFormat;
 pub use quotient::Quotient;
-pub use round::{Rounding, floor_divide, rounded};
+pub use round::{Division, Rounding, floor_divide, rounded};
 
 use super::Planner;
 use super::integer::{Int, Integers};

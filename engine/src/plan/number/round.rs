@@ -7,7 +7,7 @@ use super::fixed::fine_unit;
 use super::{
     ErrorBound, Fixed, Float, Form, Notation, Number, Quotient, floor_division as exactly,
 };
-use super::{abs, difference, divide, product, scaled, sum};
+use super::{abs, clamped, difference, divide, product, scaled, sum};
 use crate::plan::Planner;
 use crate::plan::integer::{EXACT_BITS, Int, power};
 use crate::plan::real::{self, Rational, exp2, exponent_of, float};
@@ -17,6 +17,8 @@ use crate::protocol::Secret;
 const WHOLE_BITS: i64 = 120;
 /// An approximate number just below a step counts as on it, but only within `2^this` times the precision.
 const NUDGE_BITS: i64 = 10;
+/// Up to a quotient of `2^this`, a remainder of floats is right to a millionth of the divisor.
+const REMAINDER_REACH_BITS: u32 = 34;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rounding {
@@ -158,8 +160,17 @@ pub fn rounded(p: &mut Planner, x: &Number, unit: &Rational, rounding: Rounding)
     scaled(p, &count, unit).written(notation)
 }
 
-/// `a // b` and `a % b` as in Python, and, if `b` can be zero, whether it is not.
-pub fn floor_divide(p: &mut Planner, a: &Number, b: &Number) -> ([Number; 2], Option<Secret>) {
+pub struct Division {
+    pub quotient: Number,
+    pub remainder: Number,
+    /// Where the divisor is not zero, if it can be.
+    pub nonzero: Option<Secret>,
+    /// Where a quotient in floating point is so large that its error leaves the remainder too few digits.
+    pub is_too_far: Option<Secret>,
+}
+
+/// `a // b` and `a % b` as in Python.
+pub fn floor_divide(p: &mut Planner, a: &Number, b: &Number) -> Division {
     let notation = a.notation.with(b.notation);
     let of_quotient = if notation == Notation::Integer { notation } else { Notation::Whole };
     if let (Form::Fixed(x), Form::Fixed(y), true) = (&a.form, &b.form, a.is_exact() && b.is_exact())
@@ -167,13 +178,9 @@ pub fn floor_divide(p: &mut Planner, a: &Number, b: &Number) -> ([Number; 2], Op
     {
         let (nonzero, [quotient, int]) =
             (p.ints.nonzero(y.int), exactly::by_any(&mut p.ints, x.int, y.int));
-        return (
-            [
-                Number::whole(quotient).written(of_quotient),
-                Number::from(Fixed { int, ..x }).written(notation),
-            ],
-            nonzero,
-        );
+        let quotient = Number::whole(quotient).written(of_quotient);
+        let remainder = Number::from(Fixed { int, ..x }).written(notation);
+        return Division { quotient, remainder, nonzero, is_too_far: None };
     }
     let (ratio, nonzero) = divide(p, a, b);
     let quotient = rounded(p, &ratio, &Rational::one(), Rounding::Down);
@@ -182,5 +189,11 @@ pub fn floor_divide(p: &mut Planner, a: &Number, b: &Number) -> ([Number; 2], Op
     if let (Form::Quotient(remainder), false) = (&mut remainder.form, b.magnitude(p).is_zero()) {
         remainder.magnitude = remainder.magnitude.min(b.magnitude(p) * (1.0 + 1e-9));
     }
-    ([quotient.written(of_quotient), remainder.written(notation)], nonzero)
+    let beyond = match &ratio.form {
+        Form::Float(_) => clamped(p, &ratio, REMAINDER_REACH_BITS).beyond,
+        _ => [None; 2],
+    };
+    let is_too_far = p.ints.cx.any_of(beyond).map(|beyond| p.ints.cx.and_if(beyond, nonzero));
+    let (quotient, remainder) = (quotient.written(of_quotient), remainder.written(notation));
+    Division { quotient, remainder, nonzero, is_too_far }
 }
