@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::fmt;
 
 use clap::{Args, Command, ValueEnum};
-use jos::{Favor, Field, Job, Link, Options, Type};
+use jos::{Favor, Field, Job, Link, Options};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Error, Result, refuse};
@@ -83,8 +83,9 @@ impl JobArguments {
         for (table, name) in self.columns_used()?.iter().map(|name| place(name)) {
             requests[table].columns.push(name);
         }
-        for ((table, name), ty) in types.declared()?.iter().map(|(name, ty)| (place(name), *ty)) {
-            requests[table].types.push((name, ty));
+        for field in types.declared()? {
+            let (table, name) = place(field.name());
+            requests[table].types.push(Field::new(name, field.ty()).nullable(field.is_nullable()));
         }
         Ok(requests)
     }
@@ -108,26 +109,34 @@ impl JobArguments {
 
 #[derive(Args)]
 pub struct TypeArguments {
-    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N) or text
+    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N) or text. With `?` after it, cells may be empty whatever the data holds
     #[arg(long = "type", value_name = "COL=TYPE", value_parser = declaration)]
-    types: Vec<(String, Type)>,
+    types: Vec<Field>,
 }
 
 impl TypeArguments {
     /// Each declared column, once.
-    pub fn declared(&self) -> Result<Vec<(String, Type)>> {
-        let mut declared: Vec<(String, Type)> = Vec::new();
-        for (name, ty) in &self.types {
-            match declared.iter().find(|(earlier, _)| earlier == name) {
-                None => declared.push((name.clone(), *ty)),
-                Some((_, earlier)) if earlier == ty => {}
-                Some((_, earlier)) => {
-                    refuse!("column `{name}` is declared as {earlier} and as {ty}: keep one --type")
-                }
+    pub fn declared(&self) -> Result<Vec<Field>> {
+        let mut declared: Vec<Field> = Vec::new();
+        for field in &self.types {
+            match declared.iter().find(|earlier| earlier.name() == field.name()) {
+                None => declared.push(field.clone()),
+                Some(earlier) if earlier == field => {}
+                Some(earlier) => refuse!(
+                    "column `{}` is declared as {} and as {}: keep one --type",
+                    field.name(),
+                    written_type(earlier),
+                    written_type(field)
+                ),
             }
         }
         Ok(declared)
     }
+}
+
+/// As `--type` takes it.
+pub fn written_type(field: &Field) -> String {
+    format!("{}{}", field.ty(), if field.is_nullable() { "?" } else { "" })
 }
 
 #[derive(Args)]
@@ -155,10 +164,20 @@ pub fn column_name(text: &str) -> std::result::Result<String, Infallible> {
     Ok(table.chars().chain(bare.unwrap_or(name).nfc()).collect())
 }
 
-fn declaration(text: &str) -> std::result::Result<(String, Type), String> {
+/// The names in a list, which is cut at the commas outside backticks.
+pub fn column_names(list: &str) -> impl Iterator<Item = String> {
+    let mut is_quoted = false;
+    let ends_name = move |character| {
+        is_quoted ^= character == '`';
+        character == ',' && !is_quoted
+    };
+    list.split(ends_name).flat_map(column_name)
+}
+
+fn declaration(text: &str) -> std::result::Result<Field, String> {
     let (name, ty) = text.rsplit_once('=').ok_or("write it as COL=TYPE, such as age=u8")?;
     let Ok(name) = column_name(name);
-    Ok((name, ty.parse().map_err(|error: jos::Error| error.to_string())?))
+    Field::parse(name, ty).map_err(|error| error.to_string())
 }
 
 /// Undoes [`shield_expressions`], and spells accents as the table reader does.

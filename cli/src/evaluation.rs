@@ -164,7 +164,7 @@ fn temporary_files() -> Result<(TempDir, [PathBuf; 2])> {
 /// takes no memory and leaves nothing behind.
 fn encrypted(table: &mut (dyn Table + '_)) -> Result<(Half, Half)> {
     let (_folder, files) = temporary_files()?;
-    encrypt::write_halves(table, &files)?;
+    encrypt::write_halves(table, &files, &jos::Protection::default())?;
     Ok((Half::open(&files[0])?, Half::open(&files[1])?))
 }
 

@@ -7,6 +7,7 @@ mod bench;
 mod commands;
 mod error;
 mod evaluation;
+mod facts;
 mod overlap;
 mod table;
 mod terminal;

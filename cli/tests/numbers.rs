@@ -100,7 +100,7 @@ fn cancellation_gets_a_warning() {
 
 #[test]
 fn explain_takes_its_types_from_a_table_or_a_share_file() {
-    let scratch = Scratch::with("a,b\n1.5,7\n2.25,\n");
+    let scratch = Scratch::with("a,b\n1.5,7\n2.25,\n,1\n");
     scratch.run(&["encrypt", "in.csv", "-o", "t"]).saying(&[]);
     let reports = ["in.csv", "t.evh", "t.kh"]
         .map(|file| scratch.run(&["explain", "y = sum(a * b)", "--input", file]).quiet());
@@ -118,7 +118,7 @@ fn a_column_that_no_fixed_point_holds_is_float() {
         eval(table, &["x", "tenth = x == 0.1", "y = x * 1e-100", "--stats"]).saying(&["x=float"]);
     assert_eq!(
         output,
-        "x,tenth,y\n1.5e-200,false,1.5000000e-300\n-6.02e123,false,-6.0200000e23\n,,\n0.1,true,1.0000000e-101\n"
+        "x,tenth,y\n1.5e-200,false,1.50000000e-300\n-6.02e123,false,-6.0200000e23\n,,\n0.1,true,1.0000000e-101\n"
     );
     eval("x\n1\n1e+400\n", &["x"]).refused(&["row 2", "1.8e308"]);
 }

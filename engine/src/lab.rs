@@ -79,17 +79,18 @@ pub fn floor(local: &mut Local) -> Result<Duration> {
     local.floor()
 }
 
-/// `cluster` with its parties at other addresses, as when workers stand in for them.
-pub fn at_addresses(cluster: Cluster, addresses: [String; 3]) -> Cluster {
+/// `cluster` with its parties dialled and listening at other addresses, as when workers stand in for them.
+pub fn at_addresses(cluster: Cluster, addresses: [(String, String); 3]) -> Cluster {
     cluster.at_addresses(addresses)
 }
 
 /// Tells both peers a public `message`, and returns those of the EVH, the KH and the helper.
 pub fn announce(party: &mut Party, message: &str) -> Result<[String; 3]> {
-    party.mesh.begin()?;
+    let mut server = party.server();
+    server.mesh.begin()?;
     let (role, write) =
         (party.role(), |message: &&str, _, out: &mut Vec<u8>| crate::bytes::put_text(out, message));
-    let (_, theirs) = party.confer(Ok(message), write, |_, bytes| bytes.text())?;
+    let (_, theirs) = server.confer(Ok(message), write, |_, bytes| bytes.text())?;
     Ok(Role::ALL.map(|of| if of == role { message } else { &theirs[role.side_of(of)] }.to_owned()))
 }
 

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use jos_kernels::Simd;
 
 use crate::net::{Mesh, Shape, lanes_for, loopback, move_bytes};
-use crate::party::{Holding, Source};
-use crate::run::{Desk, InMemory, Seat, Table, chosen_simd, random_bytes};
+use crate::party::{Holding, Server, Source};
+use crate::run::{Desk, InMemory, Seat, chosen_simd, random_bytes};
 use crate::share::{Destination, Header};
-use crate::{Cancel, Error, Half, Job, Party, Result, Role, Stats, Work};
+use crate::{Cancel, Error, Half, Job, Result, Role, Stats, Work};
 
 /// How the parties of a [`Local`] reach one another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,13 +26,14 @@ pub enum Link {
 
 /// All three parties in one process, for trials, tests and benchmarks.
 ///
-/// The protocol is the real one, but this process holds both halves, so nothing is secret from it.
+/// The protocol is the real one, but this process holds both halves, so nothing is secret from it, and it
+/// heeds no terms.
 /// Work runs on the current [rayon](https://docs.rs/rayon) thread pool.
 pub struct Local {
     link: Link,
     pub(crate) shape: Shape,
     /// On a network link, once connected.
-    parties: Vec<Party>,
+    parties: Vec<Server>,
     /// Further connections of the same kind, which carry bytes rather than frames, to time the link alone.
     bare: Vec<Mesh>,
     /// The threads of the KH and the helper there. The EVH runs on the caller's.
@@ -134,10 +135,10 @@ impl Local {
     /// Does the EVH's and the KH's `works`, whose job is compiled.
     pub(crate) fn perform(&mut self, works: [Work; 2]) -> Result<(Half, Half)> {
         let Source::Compiled(job) = works[0].source else { unreachable!("a Local is given jobs") };
-        works[0]
-            .halves()
-            .zip(works[1].halves())
-            .try_for_each(|(evh, kh)| Header::check_pair(&evh.header, &kh.header))?;
+        works[0].halves().zip(works[1].halves()).try_for_each(|(evh, kh)| {
+            evh.check_unsealed().and(kh.check_unsealed())?;
+            Header::check_pair(&evh.header, &kh.header)
+        })?;
         let results = if self.link == Link::Memory {
             self.in_memory(job, &works)
         } else {
@@ -149,21 +150,19 @@ impl Local {
     fn in_memory(&mut self, job: &Job, works: &[Work; 2]) -> Result<Vec<Half>> {
         let holdings =
             [works[0].holding(Role::Evh)?, works[1].holding(Role::Kh)?, Holding::default()];
-        let [evh, kh, _] = &holdings;
-        let agreement = job.agree(evh.inputs(random_bytes()?), None)?;
+        let kh = &holdings[1];
+        let agreement = job.agree(kh.inputs(random_bytes()?), None)?;
         let destination = |holder: usize| {
-            Destination::new(works[holder].output.as_deref(), self.spare[holder].take())
+            Destination::new(works[holder].output.as_deref(), self.spare[holder].take(), None)
         };
         let [first, second] = [0, 1].map(destination);
         let seats =
             Role::ALL.into_iter().zip(&holdings).zip([Some(first?), Some(second?), None]).map(
                 |((role, holding), destination)| {
                     let tables = match role {
-                        Role::Helper => kh
-                            .tables
-                            .iter()
-                            .map(|half| Table::of_helper(&half.header, half.seed()))
-                            .collect(),
+                        Role::Helper => {
+                            agreement.tables_of_helper(&agreement.seeds_for_helper(&kh.tables))
+                        }
                         _ => agreement.tables_of(role, &holding.tables),
                     };
                     Seat {
@@ -175,7 +174,7 @@ impl Local {
                     }
                 },
             );
-        let stats = Stats { rows: evh.tables[0].rows(), ..Stats::default() };
+        let stats = Stats { rows: kh.tables[0].rows(), ..Stats::default() };
         let mut link = InMemory {
             backends: self.backends,
             timed: self.timed,
@@ -194,7 +193,8 @@ impl Local {
         if self.parties.first().is_none_or(|party| party.mesh.lanes() != lanes) {
             self.disconnect();
             let (meshes, simd) = (self.connect(lanes)?, self.backends[0]);
-            self.parties = side_by_side(&mut self.hosts, meshes, |mesh| Party::on(mesh, simd))?;
+            self.parties =
+                side_by_side(&mut self.hosts, meshes, |mesh| Server::on(mesh, simd, None))?;
         }
         for ((party, simd), spare) in
             self.parties.iter_mut().zip(self.backends).zip(&mut self.spare)
@@ -208,7 +208,7 @@ impl Local {
         self.stats = self
             .parties
             .iter()
-            .map(Party::stats)
+            .map(|party| party.stats)
             .reduce(|all, party| all.beside(&party))
             .unwrap_or_default();
         Ok(results.into_iter().flatten().collect())

@@ -134,7 +134,7 @@ impl<'a> Case<'a> {
             let (expr, values) = &self.outputs[at];
             self.check_promise(at, field, !job.warnings().is_empty())
                 .map_err(|fault| Failure::Wrong(format!("`{expr}` {context} {fault}")))?;
-            expected.push(Expected::new(field, values));
+            expected.push(Expected::new(field, precision, values));
         }
         for setup in setups {
             let results = (setup.encrypt(&self.columns))
@@ -193,7 +193,7 @@ pub fn assert_agrees(result: &Column, table: &Table, expr: &Expr) {
     assert_eq!(result.rows(), table.rows, "rows of `{expr}`");
     assert!(!expr.is_exact() || result.field().max_error() == 0.0, "`{expr}` must be exact");
     if let Err((row, fault)) =
-        Expected::new(result.field(), &table.evaluate(expr)).compare(result, false)
+        Expected::new(result.field(), 24, &table.evaluate(expr)).compare(result, false)
     {
         panic!("`{expr}` {fault}\n  in row {row}: {}", table.describe(row));
     }

@@ -35,6 +35,8 @@ pub struct Expected {
     field: Field,
     ty: Type,
     rows: Vec<Cell>,
+    /// The most that a bound can be at 1 and still say which bits count.
+    loosest: f64,
 }
 
 /// A row, and what is wrong with it.
@@ -63,7 +65,7 @@ impl Allowed {
 }
 
 impl Expected {
-    pub fn new(field: &Field, values: &[Option<Value>]) -> Expected {
+    pub fn new(field: &Field, precision: u32, values: &[Option<Value>]) -> Expected {
         let cell = |value: &Option<Value>| match value {
             None => Cell::Empty,
             Some(Value::Unknown) => Cell::Unknown,
@@ -73,6 +75,7 @@ impl Expected {
             field: field.clone(),
             ty: Type::parse(&field.ty().to_string()),
             rows: values.iter().map(cell).collect(),
+            loosest: 16.0 * 0.5f64.powi(precision as i32),
         }
     }
 
@@ -118,11 +121,32 @@ impl Expected {
                 {
                     format!("prints as {cell}, but should be {truth:e} within {error:e}")
                 }
+                (Cell::Within(_), true) if self.has_spare_bits(&stored) => {
+                    format!("is {cell}, with more than 6 bits below {:?}", self.field)
+                }
                 (Cell::Within(_), true) => continue,
             };
             return Err((row, fault));
         }
         Ok(())
+    }
+
+    /// Whether the last set bit of an approximate value is more than 6 below a bound that its digits follow.
+    fn has_spare_bits(&self, Fraction(count, one): &Fraction) -> bool {
+        let is_binary = matches!(self.field.ty(), jos::Type::Fixed { .. } | jos::Type::Float);
+        let (Some(zeros), true) = (count.trailing_zeros(), is_binary) else { return false };
+        let size =
+            BigRational::new_raw(count.clone(), one.clone()).to_f64().expect("a number").abs();
+        // The manual exempts a tangent near its poles, and at the highest precisions.
+        let [absolute, relative, quadratic] = self.field.error_terms();
+        let most = if quadratic > 0.0 { absolute + relative * size } else { f64::MAX };
+        let (bound, last) =
+            (self.field.error_at(size).min(most), zeros as f64 + 1.0 - one.bits() as f64);
+        let is_tight = (quadratic == 0.0 || quadratic < relative / 1000.0)
+            && self.field.error_at(1.0) <= self.loosest
+            && bound < size / 64.0
+            && size > 1e-290;
+        is_tight && bound.log2() - last > 6.0
     }
 
     /// The value of a printed cell. That of an exact float is the double that it reads as.

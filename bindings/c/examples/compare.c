@@ -41,6 +41,26 @@ static void *serve(void *argument) {
     return NULL;
 }
 
+/* Seals the halves into files that only one job may read, and opens those as their holders would. */
+static void encrypt_on_terms(const jos_table *table, const char *folder, jos_half **evh, jos_half **kh) {
+    char path[4096];
+    jos_protection *protection;
+    snprintf(path, sizeof path, "%s/cluster.toml", folder);
+    check(jos_protection_new(path, true, &protection));
+    check(jos_protection_allow(protection, "less = a < b; wave = sin(b)"));
+    check(jos_encrypt_with(table, protection, evh, kh));
+    jos_protection_free(protection);
+    for (int i = 0; i < 2; i++) {
+        jos_half **half = i ? kh : evh;
+        snprintf(path, sizeof path, "%s/table.%s", folder, i ? "kh" : "evh");
+        check(jos_half_save(*half, path));
+        jos_half_free(*half);
+        check(jos_half_open(path, half));
+    }
+    jos_table *plain;
+    require(jos_decrypt(*evh, *kh, &plain) == JOS_ERROR_INPUT, "sealed halves need a key");
+}
+
 /* Squares doubles of very different sizes. Fixed point could not hold them all. */
 static void square_doubles(void) {
     const double x[ROWS] = {1.5e-90, -3.25, 0, 7e120};
@@ -77,8 +97,12 @@ int main(int argc, char **argv) {
     check(jos_job_set_exact(job, true));
 
     jos_half *evh, *kh;
-    check(jos_encrypt(table, &evh, &kh));
     const char *folder = argc > 1 ? argv[1] : NULL;
+    if (folder) {
+        encrypt_on_terms(table, folder, &evh, &kh);
+    } else {
+        check(jos_encrypt(table, &evh, &kh));
+    }
     server servers[] = {
         {"evh", folder, job, evh, NULL}, {"kh", folder, job, kh, NULL}, {"helper", folder, job, NULL, NULL}};
     if (folder) {

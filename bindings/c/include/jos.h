@@ -49,6 +49,11 @@ typedef struct jos_job jos_job;
 typedef struct jos_party jos_party;
 
 /**
+ * How a table is protected, beyond being split.
+ */
+typedef struct jos_protection jos_protection;
+
+/**
  * Columns of plaintext: the input of `jos_encrypt`, and the result of `jos_decrypt`.
  */
 typedef struct jos_table jos_table;
@@ -68,6 +73,14 @@ const char *jos_last_error(void);
 jos_status jos_encrypt(const jos_table *table, jos_half **evh, jos_half **kh);
 
 /**
+ * As `jos_encrypt`, with an owner's `protection`. Halves are sealed when they are saved.
+ */
+jos_status jos_encrypt_with(const jos_table *table,
+                            const jos_protection *protection,
+                            jos_half **evh,
+                            jos_half **kh);
+
+/**
  * Joins two halves into a new table.
  */
 jos_status jos_decrypt(const jos_half *evh, const jos_half *kh, jos_table **table);
@@ -76,6 +89,12 @@ jos_status jos_decrypt(const jos_half *evh, const jos_half *kh, jos_table **tabl
  * Opens a share file. Its rows are read, and checked, as they are needed.
  */
 jos_status jos_half_open(const char *path, jos_half **half);
+
+/**
+ * Makes a sealed half readable, with the key that it is sealed to. A party does that to its inputs by itself.
+ */
+jos_status jos_half_unseal(jos_half *half,
+                           const char *key_file);
 
 /**
  * Writes a share file that only its owner can read. It appears whole or not at all.
@@ -104,6 +123,11 @@ jos_status jos_job_new(const char *const *expressions,
  * With `exact`, the job is refused rather than round a sum or a product of exact numbers.
  */
 jos_status jos_job_set_exact(jos_job *job, bool exact);
+
+/**
+ * A party seals the job's result to the recipient whose public key is in this file.
+ */
+jos_status jos_job_set_recipient(jos_job *job, const char *recipient_file);
 
 /**
  * Frees a job. Null is allowed.
@@ -145,6 +169,29 @@ jos_status jos_party_run(jos_party *party,
  * Hangs up on the peers, and frees the party. Null is allowed.
  */
 void jos_party_free(jos_party *party);
+
+/**
+ * Seals each half to its holder in `cluster_file`, unless that is null. Without `helper_keys`, the helper
+ * gets none of the table's keys.
+ */
+jos_status jos_protection_new(const char *cluster_file,
+                              bool helper_keys,
+                              jos_protection **protection);
+
+/**
+ * Adds a `job`, with `;` between its expressions, to the only ones that may read a sealed table.
+ */
+jos_status jos_protection_allow(jos_protection *protection, const char *job);
+
+/**
+ * Adds one to the only recipients of a sealed table's results.
+ */
+jos_status jos_protection_to(jos_protection *protection, const char *recipient_file);
+
+/**
+ * Frees a protection. Null is allowed.
+ */
+void jos_protection_free(jos_protection *protection);
 
 /**
  * A table with no columns.

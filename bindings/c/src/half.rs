@@ -3,6 +3,7 @@
 use std::ffi::c_char;
 
 use crate::boundary::{Out, Status, free, given, guarded, text};
+use crate::protection::Protection;
 use crate::table::Table;
 
 /// One half of an encrypted table: the encrypted values, or their keys. Alone, it is random noise.
@@ -15,10 +16,25 @@ pub unsafe extern "C" fn jos_encrypt(
     evh: *mut *mut Half,
     kh: *mut *mut Half,
 ) -> Status {
+    // SAFETY: the caller keeps the header's rules.
+    unsafe { jos_encrypt_with(table, Some(&Protection::default()), evh, kh) }
+}
+
+/// As `jos_encrypt`, with an owner's `protection`. Halves are sealed when they are saved.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_encrypt_with(
+    table: Option<&Table>,
+    protection: Option<&Protection>,
+    evh: *mut *mut Half,
+    kh: *mut *mut Half,
+) -> Status {
     guarded(|| {
         // SAFETY: the caller keeps the header's rules.
         let (evh, kh) = unsafe { (Out::new(evh, "evh")?, Out::new(kh, "kh")?) };
-        let halves = engine::encrypt(&given(table, "table")?.columns)?;
+        let halves = engine::encrypt_with(
+            &given(table, "table")?.columns,
+            &given(protection, "protection")?.0,
+        )?;
         evh.give(Half(halves.0));
         kh.give(Half(halves.1));
         Ok(())
@@ -50,6 +66,20 @@ pub unsafe extern "C" fn jos_half_open(path: *const c_char, half: *mut *mut Half
         // SAFETY: the caller keeps the header's rules.
         let (path, out) = unsafe { (text(path, "path")?, Out::new(half, "half")?) };
         out.give(Half(engine::Half::open(path)?));
+        Ok(())
+    })
+}
+
+/// Makes a sealed half readable, with the key that it is sealed to. A party does that to its inputs by itself.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_half_unseal(
+    half: Option<&mut Half>,
+    key_file: *const c_char,
+) -> Status {
+    guarded(|| {
+        // SAFETY: the caller keeps the header's rules.
+        let (half, key_file) = (given(half, "half")?, unsafe { text(key_file, "key_file")? });
+        half.0 = half.0.unseal(&engine::Key::open(key_file)?)?;
         Ok(())
     })
 }

@@ -4,7 +4,7 @@ use std::ffi::{CString, c_char};
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use engine::{Cluster, Key, Link, Local, Options, Work};
+use engine::{Cluster, Key, Link, Local, Options, Recipient, Work};
 
 use crate::boundary::{Out, Status, array, c_string, free, given, guarded, text};
 use crate::half::Half;
@@ -13,6 +13,7 @@ use crate::half::Half;
 pub struct Job {
     expressions: Vec<String>,
     options: Options,
+    recipient: Option<Recipient>,
 }
 
 /// One of the three parties. It keeps its TLS connections, and runs job after job.
@@ -45,7 +46,7 @@ pub unsafe extern "C" fn jos_job_new(
             Options::default().precision(precision)
         };
         Work::compile(&expressions, &options).check(engine::Role::Helper)?;
-        Out::new(job, "job")?.give(Job { expressions, options });
+        Out::new(job, "job")?.give(Job { expressions, options, recipient: None });
         Ok(())
     })
 }
@@ -56,6 +57,20 @@ pub extern "C" fn jos_job_set_exact(job: Option<&mut Job>, exact: bool) -> Statu
     guarded(|| {
         let job = given(job, "job")?;
         job.options = job.options.clone().exact(exact);
+        Ok(())
+    })
+}
+
+/// A party seals the job's result to the recipient whose public key is in this file.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_job_set_recipient(
+    job: Option<&mut Job>,
+    recipient_file: *const c_char,
+) -> Status {
+    // SAFETY: the caller keeps the header's rules.
+    guarded(|| unsafe {
+        given(job, "job")?.recipient =
+            Some(Recipient::open(text(recipient_file, "recipient_file")?)?);
         Ok(())
     })
 }
@@ -139,6 +154,7 @@ pub unsafe extern "C" fn jos_party_run(
             against.iter().fold(Work::compile(&job.expressions, &job.options), |work, half| {
                 work.against(&half.0)
             });
+        work = job.recipient.into_iter().fold(work, Work::to);
         for &half in array(inputs, count, "inputs")? {
             work = work.input(&given(half.as_ref(), "inputs")?.0);
         }

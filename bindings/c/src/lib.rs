@@ -5,4 +5,5 @@
 mod boundary;
 mod half;
 mod job;
+mod protection;
 mod table;

@@ -67,15 +67,14 @@ pub unsafe extern "C" fn jos_table_add_numbers(
 ) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
-        let (ty, values): (Type, _) =
-            (text(type_name, "type_name")?.parse()?, array(values, rows, "values")?);
-        let values: Values = if ty == Type::Unsigned(64) {
+        let field = Field::parse(text(name, "name")?, text(type_name, "type_name")?)?;
+        let values = array(values, rows, "values")?;
+        let values: Values = if field.ty() == Type::Unsigned(64) {
             values.iter().map(|&value| value as u64).collect::<Vec<_>>().into()
         } else {
             values.to_vec().into()
         };
-        given(table, "table")?
-            .add(Column::new(Field::new(text(name, "name")?, ty), values), present)
+        given(table, "table")?.add(Column::new(field, values), present)
     })
 }
 

@@ -39,15 +39,27 @@ def encrypt(
     *,
     columns: Sequence[str] | None = None,
     types: Mapping[str, str] | None = None,
+    sealed_for: Path | None = None,
+    allow: Sequence[Expressions] | str = (),
+    to: Sequence[Path] | Path = (),
+    helper_keys: bool = True,
     threads: int | None = None,
 ) -> tuple[Half, Half]:
     """Split a table, or these `columns` of it, into the EVH's half and the KH's.
 
     `table` is a dict of columns, or a pandas, Polars or Arrow table. `types` declares the types of
     some columns, such as `{"price": "dec(9,2)"}`; the others keep their own.
+
+    With the cluster file `sealed_for`, each half is sealed to its holder when it is saved. `allow`
+    then lists the only jobs that may read the table, and `to` the files of the only recipients of
+    their results. Without `helper_keys`, the helper gets none of the table's keys.
     """
     given = given_columns(table, columns, types or {})
-    return _native.encrypt(given, thread_count(threads))
+    jobs = [allow] if isinstance(allow, str) else allow
+    texts = [job if isinstance(job, str) else "; ".join(job) for job in jobs]
+    recipients = [to] if isinstance(to, str | PathLike) else list(to)
+    owner = sealed_for, texts, recipients, bool(helper_keys)
+    return _native.encrypt(given, owner, thread_count(threads))
 
 
 def decrypt(
@@ -89,7 +101,7 @@ def eval(
         }
         declared = {own[name]: ty for name, ty in types.items() if name in own}
         given = given_columns(source, [own[name] for name in used if name in own], declared)
-        halves.append(_native.encrypt(given, thread_count(threads)))
+        halves.append(_native.encrypt(given, None, thread_count(threads)))
     other = None if against is None else halves[1]
     evh, kh, messages = _native.run(job, halves[0], other, thread_count(threads))
     warn(messages)
@@ -97,7 +109,11 @@ def eval(
 
 
 def explain(
-    expressions: Expressions, types: Mapping[str, str], *, precision: int = 24, rounding: bool = True
+    expressions: Expressions,
+    types: Mapping[str, str],
+    *,
+    precision: int = 24,
+    rounding: bool = True,
 ) -> dict[str, Any]:
     """A job's `rounds`, its `wire_bits` a row, and its `outputs` with their error bounds."""
     job = job_of(expressions, precision, rounding)
@@ -139,16 +155,18 @@ class Party:
         *inputs: Half,
         against: Half | None = None,
         output: Path | None = None,
+        to: Path | None = None,
         precision: int = 24,
         rounding: bool = True,
     ) -> Half | None:
         """Run one job with the peers, who must give the same expressions.
 
         Returns this party's half of the result, which is streamed into the file `output` if one is
-        given. The helper has no inputs, and gets None.
+        given. `to` is the file of the recipient to seal it to. The helper has no inputs, and gets
+        None.
         """
         job = job_of(expressions, precision, rounding)
-        half, messages = self._party.run(job, (list(inputs), against), output, None, None)
+        half, messages = self._party.run(job, (list(inputs), against), (output, to), None, None)
         warn(messages)
         return half
 

@@ -106,7 +106,7 @@ def _codes(name: str, cells: Array, declared: str | None) -> tuple[Array, str]:
     if cells.dtype == np.bool_:
         cells = np.packbits(np.pad(cells, [(0, 0), (-bits % 8, 0)]), axis=1)
     fitting = [f"bits({8 * cells.shape[1] - spare})" for spare in range(8)]
-    if declared is not None and declared.replace(" ", "") not in fitting:
+    if declared is not None and declared.replace(" ", "").removesuffix("?") not in fitting:
         raise InputError(f"column `{name}` holds codes of {bits} bits, which are not {declared}")
     return np.ascontiguousarray(cells).reshape(-1), declared or f"bits({bits})"
 

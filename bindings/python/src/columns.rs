@@ -1,11 +1,12 @@
 //! From NumPy and Arrow columns to halves.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow_array::ffi_stream::RecordBatchStreamReader;
 use arrow_array::*;
 use arrow_pyarrow::FromPyArrow;
-use jos::{Column, Field, Type, Values};
+use jos::{Cluster, Column, Field, Protection, Recipient, Values};
 use jos_arrow::Survey;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -90,11 +91,36 @@ enum Source<'a> {
 /// A name, the cells, their type if it is known, and which cells have a value.
 type Given<'py> = (String, Cells<'py>, Option<String>, Option<PyReadonlyArray1<'py, bool>>);
 
+/// A cluster file, the allowed jobs, the files of the recipients, and whether the helper may have keys.
+#[derive(FromPyObject)]
+pub struct Owner(Option<PathBuf>, Vec<String>, Vec<PathBuf>, bool);
+
+impl Owner {
+    fn protection(&self) -> jos::Result<Protection> {
+        let Owner(cluster, jobs, recipients, has_helper_keys) = self;
+        let mut protection = jobs.iter().fold(Protection::default(), Protection::allow);
+        if let Some(cluster) = cluster {
+            protection = protection.sealed_for(&Cluster::open(cluster)?);
+        }
+        for file in recipients {
+            protection = protection.to(Recipient::open(file)?);
+        }
+        Ok(if *has_helper_keys { protection } else { protection.without_helper_keys() })
+    }
+}
+
+/// Without an `owner`, the halves stay in this process.
 #[pyfunction]
-pub fn encrypt(py: Python, given: Vec<Given>, threads: usize) -> PyResult<(Half, Half)> {
+pub fn encrypt(
+    py: Python,
+    given: Vec<Given>,
+    owner: Option<Owner>,
+    threads: usize,
+) -> PyResult<(Half, Half)> {
+    let protection = owner.as_ref().map(Owner::protection).transpose().map_err(to_python)?;
     let mut sources = Vec::new();
     for (name, cells, ty, present) in &given {
-        let ty = ty.as_deref().map(str::parse::<Type>).transpose().map_err(to_python)?;
+        let ty = ty.as_deref().map(|ty| Field::parse(name, ty)).transpose().map_err(to_python)?;
         sources.push((
             name,
             cells.source()?,
@@ -118,13 +144,16 @@ pub fn encrypt(py: Python, given: Vec<Given>, threads: usize) -> PyResult<(Half,
         let mut columns = Vec::new();
         for (name, source, ty, present) in &sources {
             let column = match source {
-                Source::Integers(values) => Column::new(
-                    Field::new(*name, ty.expect("the package names it")),
-                    values.clone(),
-                ),
+                Source::Integers(values) => {
+                    Column::new(ty.clone().expect("the package names it"), values.clone())
+                }
                 Source::Arrow(batches) => {
                     let mut survey =
-                        Survey::new(name, batches[0].data_type(), *ty).map_err(input_error)?;
+                        Survey::new(name, batches[0].data_type(), ty.as_ref().map(Field::ty))
+                            .map_err(input_error)?;
+                    let is_small =
+                        protection.is_some() && (batches[0].len() as u64) < Field::SMALL_TABLE_ROWS;
+                    survey.note_nulls(is_small || ty.as_ref().is_some_and(Field::is_nullable));
                     survey.observe(&batches[0]);
                     let field = survey.finish().map_err(input_error)?;
                     jos_arrow::to_column(&field, &batches[0], 0).map_err(input_error)?
@@ -133,7 +162,8 @@ pub fn encrypt(py: Python, given: Vec<Given>, threads: usize) -> PyResult<(Half,
             columns
                 .push(present.iter().fold(column, |column, present| column.with_present(*present)));
         }
-        let (evh, kh) = jos::encrypt(&columns).map_err(to_python)?;
+        let (evh, kh) =
+            jos::encrypt_with(&columns, &protection.unwrap_or_default()).map_err(to_python)?;
         Ok((Half(evh), Half(kh)))
     };
     Runner::lend(py, threads, |runner| runner.run_raising(py, encrypt))

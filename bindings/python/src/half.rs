@@ -13,10 +13,16 @@ pub struct Half(pub jos::Half);
 
 #[pymethods]
 impl Half {
-    /// Opens a share file. Its rows are read, and checked, as they are needed.
+    /// Opens a share file. Its rows are read, and checked, as they are needed. To decrypt a sealed one,
+    /// give the file of the `key` that it is sealed to. A `Party` needs none for its inputs.
     #[staticmethod]
-    fn open(py: Python, path: PathBuf) -> PyResult<Half> {
-        py.detach(|| jos::Half::open(path)).map(Half).map_err(to_python)
+    #[pyo3(signature = (path, *, key = None))]
+    fn open(py: Python, path: PathBuf, key: Option<PathBuf>) -> PyResult<Half> {
+        let open = || {
+            let half = jos::Half::open(path)?;
+            key.map_or(Ok(half.clone()), |key| half.unseal(&jos::Key::open(key)?))
+        };
+        py.detach(open).map(Half).map_err(to_python)
     }
 
     /// Writes a share file that only its owner can read. It appears whole or not at all.
@@ -28,6 +34,12 @@ impl Half {
     #[getter]
     fn role(&self) -> String {
         self.0.role().to_string()
+    }
+
+    /// A random name that this half shares with the other one, and with nothing else.
+    #[getter]
+    fn identity(&self) -> String {
+        self.0.identity()
     }
 
     /// The number of rows.

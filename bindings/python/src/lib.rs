@@ -69,7 +69,7 @@ fn explain(
     let job = py.detach(|| {
         let schema = types
             .into_iter()
-            .map(|(name, ty)| Ok(Field::new(name, ty.parse()?)))
+            .map(|(name, ty)| Field::parse(name, &ty))
             .collect::<jos::Result<Vec<Field>>>()?;
         Job::compile(&job.0, &schema, &job.options())
     });

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use jos::{Cluster, Key, Work};
+use jos::{Cluster, Key, Recipient, Work};
 use pyo3::prelude::*;
 
 use crate::Source;
@@ -34,7 +34,7 @@ impl Party {
 
 #[pymethods]
 impl Party {
-    /// `addresses` take the place of those in the cluster file.
+    /// `addresses`, where each party is dialled and where it listens, take the place of those in the cluster file.
     #[new]
     fn new(
         py: Python,
@@ -42,7 +42,7 @@ impl Party {
         files: (PathBuf, PathBuf),
         timeout: f64,
         threads: usize,
-        addresses: Option<[String; 3]>,
+        addresses: Option<[(String, String); 3]>,
     ) -> PyResult<Party> {
         let timeout = Duration::try_from_secs_f64(timeout)
             .ok()
@@ -66,10 +66,11 @@ impl Party {
         py: Python,
         job: Source,
         tables: (Vec<Half>, Option<Half>),
-        output: Option<PathBuf>,
+        output_and_recipient: (Option<PathBuf>, Option<PathBuf>),
         shard: Option<(u64, u64)>,
         parts: Option<Vec<Half>>,
     ) -> PyResult<(Option<Half>, Vec<String>)> {
+        let (output, recipient) = output_and_recipient;
         self.with_party(py, |party| {
             let mut work = tables
                 .0
@@ -77,6 +78,11 @@ impl Party {
                 .map(|half| &half.0)
                 .fold(Work::compile(&job.0, &job.options()), Work::input);
             work = tables.1.iter().map(|half| &half.0).fold(work, Work::against);
+            if let Some(file) = recipient {
+                // This party fails with its own error whether the peers hear of it or not.
+                let declining = |error: &jos::Error| drop(party.decline(&error.to_string()));
+                work = work.to(Recipient::open(file).inspect_err(declining)?);
+            }
             work = output.into_iter().fold(work, Work::output);
             work = shard.into_iter().fold(work, |work, (start, end)| work.shard(start..end));
             work = parts.into_iter().fold(work, |work, parts| {
@@ -84,6 +90,11 @@ impl Party {
             });
             Ok((party.run(&work)?.map(Half), party.warnings().to_vec()))
         })
+    }
+
+    /// Answers the peers' next job with a refusal.
+    fn decline(&self, py: Python, reason: String) -> PyResult<()> {
+        self.with_party(py, |party| party.decline(&reason))
     }
 
     /// Tells both peers a public `message`, and returns those of the EVH, the KH and the helper.

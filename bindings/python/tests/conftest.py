@@ -28,6 +28,16 @@ def cluster(tmp_path):
 
 
 @pytest.fixture
+def recipient(tmp_path):
+    """The public file of recipient.key."""
+    made = subprocess.run(
+        [JOS, "keygen", "recipient"], cwd=tmp_path, capture_output=True, check=True
+    )
+    (tmp_path / "recipient.pub").write_bytes(made.stdout)
+    return tmp_path / "recipient.pub"
+
+
+@pytest.fixture
 def each_role():
     """Calls a function for each role at once, and returns the three results."""
 

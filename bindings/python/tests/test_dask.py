@@ -1,5 +1,9 @@
+import contextlib
+import logging
 import os
 import signal
+import socket
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -34,9 +38,9 @@ def clients():
 
 @pytest.fixture
 def on_dask(clients, cluster, each_role):
-    def run(expressions, table, against=None):
+    def run(expressions, table, against=None, terms=None, **options):
         for name, source in [("in", table), ("other", against)][: 1 + (against is not None)]:
-            for half in jos.encrypt(source):
+            for half in jos.encrypt(source, **(terms or {})):
                 half.save(cluster / f"{name}.{half.role}")
 
         def drive(role):
@@ -44,11 +48,16 @@ def on_dask(clients, cluster, each_role):
             if role != "helper":
                 files |= {"inputs": [cluster / f"in.{role}"], "output": cluster / f"out.{role}"}
                 files |= {"against": against and cluster / f"other.{role}"}
-            jos.dask.run(clients[role], role, expressions, shard_rows=SHARD, timeout=30, **files)
+            jos.dask.run(
+                clients[role], role, expressions, shard_rows=SHARD, timeout=30, **files, **options
+            )
 
         each_role(drive)
         assert not [path for path in cluster.iterdir() if path.is_dir()]
-        return jos.decrypt(*(jos.Half.open(cluster / f"out.{role}") for role in ["evh", "kh"]))
+        key = terms and cluster / "recipient.key"
+        return jos.decrypt(
+            *(jos.Half.open(cluster / f"out.{role}", key=key) for role in ["evh", "kh"])
+        )
 
     return run
 
@@ -88,6 +97,106 @@ def test_a_worker_is_killed_mid_job(on_dask, clients, cluster, victim):
         assert not job.done()
         os.kill(pid, signal.SIGKILL)
         assert np.array_equal(job.result()["y"].compressed(), a[b != 0] // b[b != 0])
+
+
+def test_sealed_tables_keep_their_terms_across_shards(on_dask, cluster, recipient):
+    a, b, table = columns(3 * SHARD + 5)
+    jobs = ["y = a < b", ["n = count(a < b)", "m = max(a)"]]
+    terms = {"sealed_for": cluster / "cluster.toml", "allow": jobs, "to": recipient}
+    assert np.array_equal(on_dask(jobs[0], table, terms=terms)["y"], a < b)
+    totals = on_dask(jobs[1], table, terms=terms)
+    assert [total.item() for total in totals.values()] == [(a < b).sum(), a.max()]
+    with pytest.raises(jos.InputError, match="is sealed"):
+        jos.decrypt(*(jos.Half.open(cluster / f"out.{role}") for role in ["evh", "kh"]))
+    with pytest.raises(jos.InputError, match="do not allow the job"):
+        on_dask("y = a", table, terms=terms)
+
+
+def test_an_input_that_is_replaced_mid_job_is_an_error(on_dask, cluster):
+    table = columns(40 * SHARD)[2]
+    halves = jos.encrypt(table)
+    with ThreadPoolExecutor(1) as pool:
+        job = pool.submit(on_dask, "s = sum(a // b)", table)
+        while not job.done() and not list(cluster.glob("*/*.part")):
+            time.sleep(0.01)
+        for half in reversed(halves):
+            half.save(cluster / f"in.{half.role}")
+        with pytest.raises(jos.RunError, match="was replaced"):
+            job.result()
+    assert not (cluster / "out.evh").exists()
+
+
+def test_waiting_tasks_are_quiet_and_a_run_leaves_nothing_behind(on_dask, clients):
+    records = []
+    handler = logging.Handler(logging.WARNING)
+    handler.emit = records.append
+    busy = [clients["kh"].submit(time.sleep, 3, pure=False) for _ in range(2)]
+    logging.getLogger("distributed").addHandler(handler)
+    try:
+        on_dask("y = a < b", columns(2 * SHARD)[2])
+    finally:
+        logging.getLogger("distributed").removeHandler(handler)
+    assert [record.getMessage() for record in records if record.exc_info] == []
+    clients["kh"].gather(busy)
+
+    def leftovers():
+        kept = [("queues", "queues"), ("variables", "variables"), ("events", "_events")]
+        schedulers = [client.cluster.scheduler for client in clients.values()]
+        return [
+            name
+            for it in schedulers
+            for of, part in kept
+            for name in getattr(it.extensions[of], part)
+        ]
+
+    deadline = time.monotonic() + 30
+    while leftovers() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert leftovers() == []
+
+
+def test_workers_are_dialled_at_their_advertised_addresses(on_dask):
+    carried, listeners = [], []
+
+    def carry(source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 16):
+                carried.append(len(data))
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+    def forward(listener, target):
+        while listener.fileno() >= 0:
+            with contextlib.suppress(OSError):
+                near = listener.accept()[0]
+                far = socket.create_connection(target)
+                for ends in [(near, far), (far, near)]:
+                    threading.Thread(target=carry, args=ends, daemon=True).start()
+            near = far = None
+
+    def advertise(host, port):
+        listeners.append(listener := socket.create_server(("127.0.0.1", 0)))
+        threading.Thread(target=forward, args=(listener, (host, port)), daemon=True).start()
+        return f"127.0.0.1:{listener.getsockname()[1]}"
+
+    a, b, table = columns(SHARD)
+    assert np.array_equal(on_dask("y = a < b", table, advertise=advertise)["y"], a < b)
+    assert sum(carried) > SHARD
+    for listener in listeners:
+        listener.close()
+
+
+def test_a_task_that_loses_worker_after_worker_is_a_run_error(on_dask, clients, monkeypatch):
+    def die(*_):
+        os._exit(1)
+
+    def submit(_, *arguments, **options):
+        return Client.submit(clients["evh"], die, *arguments, **options)
+
+    monkeypatch.setattr(clients["evh"], "submit", submit)
+    with pytest.raises(jos.RunError, match="worker after worker"):
+        on_dask("y = a < b", columns(10)[2])
+    clients["evh"].wait_for_workers(2)
 
 
 def test_a_mismatch_stops_all_before_any_task(on_dask):

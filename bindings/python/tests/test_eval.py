@@ -177,3 +177,9 @@ def test_rounding_can_be_forbidden():
         assert np.allclose(jos.eval("y = x * x * x", table, types=types)["y"], table["x"] ** 3)
     with pytest.raises(jos.InputError, match="round"):
         jos.eval("y = x * x * x", table, types=types, rounding=False)
+
+
+def test_columns_that_may_be_empty_whatever_they_hold():
+    table = {"small": np.array([1.5]), "plain": np.array([1]), "declared": np.array([1])}
+    columns = jos.decrypt(*jos.encrypt(table, types={"declared": "i8?"}))
+    assert [np.ma.isMaskedArray(column) for column in columns.values()] == [True, False, True]

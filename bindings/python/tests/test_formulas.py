@@ -53,7 +53,7 @@ def by_numpy(table, statements):
     return np.atleast_1d(names[statements[-1].split(" = ")[0]]).astype(float)
 
 
-@pytest.mark.parametrize(("table", "statements", "answers"), cases())
+@pytest.mark.parametrize(("table", "statements", "answers"), list(cases()))
 def test_a_formula_agrees_with_numpy(table, statements, answers):
     wanted = by_numpy(table, statements)
     assert answers == pytest.approx(list(wanted), rel=1e-9, abs=1e-12)

@@ -53,3 +53,24 @@ def test_ctrl_c_stops_a_long_call(cluster, endless):
             assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
             child.kill()
+
+
+def test_a_party_heeds_terms_and_seals_its_result(cluster, each_role, recipient):
+    terms = {"sealed_for": cluster / "cluster.toml", "allow": "y = a * a", "helper_keys": False}
+    for half in jos.encrypt({"a": np.arange(5, dtype="i2")}, **terms):
+        half.save(cluster / f"in.{half.role}")
+
+    def play(role):
+        inputs = [] if role == "helper" else [jos.Half.open(cluster / f"in.{role}")]
+        with jos.Party(role, cluster / "cluster.toml", cluster / f"{role}.key") as party:
+            with pytest.raises(jos.InputError, match="do not allow the job 'y = a'"):
+                party.run("y = a", *inputs, to=recipient)
+            if result := party.run("y = a * a", *inputs, to=recipient):
+                result.save(cluster / f"out.{role}")
+
+    each_role(play)
+    files = [cluster / "out.evh", cluster / "out.kh"]
+    halves = [jos.Half.open(file, key=cluster / "recipient.key") for file in files]
+    assert jos.decrypt(*halves)["y"].tolist() == [0, 1, 4, 9, 16]
+    with pytest.raises(jos.InputError, match="is sealed"):
+        jos.decrypt(*map(jos.Half.open, files))

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::Args;
-use jos::Half;
+use jos::{Half, Key};
 
 use crate::arguments::ThreadArguments;
 use crate::error::{Error, Result, refuse};
@@ -23,6 +23,10 @@ pub struct Decrypt {
     #[arg(value_name = "FILE.kh")]
     kh: PathBuf,
 
+    /// The key of the recipient that the halves are sealed to
+    #[arg(long, value_name = "FILE")]
+    key: Option<PathBuf>,
+
     /// Write to this file, in the format of its extension, instead of standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
@@ -34,7 +38,10 @@ pub struct Decrypt {
 impl Decrypt {
     pub fn run(self) -> Result<()> {
         self.threads.start_pool()?;
-        let (evh, kh) = (Half::open(&self.evh)?, Half::open(&self.kh)?);
+        let (mut evh, mut kh) = (Half::open(&self.evh)?, Half::open(&self.kh)?);
+        if let Some(key) = self.key.as_ref().map(Key::open).transpose()? {
+            (evh, kh) = (evh.unseal(&key)?, kh.unseal(&key)?);
+        }
         let (evh_name, kh_name) = (self.evh.display(), self.kh.display());
         if evh.rows() != kh.rows() {
             refuse!(
@@ -51,7 +58,8 @@ impl Decrypt {
             evh.verify().and_then(|()| kh.verify())?;
         }
 
-        let mut writer = Writer::create(self.output.as_deref(), &[&self.evh, &self.kh])?;
+        let inputs = [&self.evh, &self.kh].into_iter().chain(&self.key).map(PathBuf::as_path);
+        let mut writer = Writer::create(self.output.as_deref(), &Vec::from_iter(inputs))?;
         writer.header(&[], &evh.fields())?;
         write_rows(&evh, &kh, &mut writer, |_| Ok(Vec::new()))?;
         writer.finish()

@@ -1,23 +1,25 @@
 //! `jos encrypt`: from a table to two share files.
 
-use std::path::PathBuf;
+use std::convert::Infallible;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use jos::{Column, Encryptor, Field, Type};
+use jos::{Cluster, Column, Encryptor, Field, Half, Job, Protection, Recipient, Type};
+use unicode_normalization::UnicodeNormalization;
 
-use crate::arguments::{ThreadArguments, TypeArguments, column_name};
+use crate::arguments::{OTHER, ThreadArguments, TypeArguments, column_names};
 use crate::error::{Result, refuse};
 use crate::overlap::overlapped;
 use crate::table::{self, CsvOptions, Request, Table};
-use crate::terminal;
+use crate::{facts, terminal};
 
 /// Split a table into NAME.evh and NAME.kh
 ///
-/// Send each file to its party alone: whoever has both can read the table. The column names and
-/// types, the row count, and which columns have empty cells are public.
+/// With --for, each file opens only with its holder's key. Without, whoever has both can read the table.
+/// The column names and types, the row count, which columns may have empty cells, and the terms are public.
 #[derive(Args)]
 #[command(
-    after_help = "Example:\n  jos encrypt salaries.csv -o alice --columns salary --type salary=u32"
+    after_help = "Example:\n  jos encrypt salaries.csv -o alice --columns salary --type salary=u32 \\\n    --for cluster.toml --allow 'mean(salary)' --to analyst.pub"
 )]
 pub struct Encrypt {
     /// A table, or `-` for standard input
@@ -34,6 +36,26 @@ pub struct Encrypt {
     #[command(flatten)]
     types: TypeArguments,
 
+    /// Seal each half to its holder in this cluster
+    #[arg(long = "for", value_name = "CLUSTER")]
+    cluster: Option<PathBuf>,
+
+    /// A job that may read the table, with `;` between its expressions [default: any]
+    #[arg(long, value_name = "JOB", requires = "cluster", allow_hyphen_values = true, value_parser = job)]
+    allow: Vec<String>,
+
+    /// One who may receive results: a file with what `jos keygen recipient` printed [default: anyone]
+    #[arg(long, value_name = "RECIPIENT_FILE", requires = "cluster")]
+    to: Vec<PathBuf>,
+
+    /// Let the helper have none of the table's keys; jobs then send more
+    #[arg(long)]
+    no_helper_keys: bool,
+
+    /// The header holds names, even if they look like data
+    #[arg(long, conflicts_with = "names")]
+    header: bool,
+
     #[command(flatten)]
     threads: ThreadArguments,
 
@@ -41,17 +63,51 @@ pub struct Encrypt {
     csv: CsvOptions,
 }
 
-/// The names in a list, which is cut at the commas outside backticks.
-fn names(list: &str) -> impl Iterator<Item = String> {
-    let mut is_quoted = false;
-    let ends_name = move |character| {
-        is_quoted ^= character == '`';
-        character == ',' && !is_quoted
-    };
-    list.split(ends_name).flat_map(column_name)
+/// Spells accents as the expressions of a party do.
+fn job(text: &str) -> std::result::Result<String, Infallible> {
+    Ok(text.nfc().collect())
 }
 
 impl Encrypt {
+    fn protection(&self) -> Result<Protection> {
+        let mut protection = self.allow.iter().fold(Protection::default(), Protection::allow);
+        if let Some(cluster) = &self.cluster {
+            protection = protection.sealed_for(&Cluster::open(cluster)?);
+        }
+        for file in &self.to {
+            protection = protection.to(Recipient::open(file)?);
+        }
+        protection.check()?;
+        Ok(if self.no_helper_keys { protection.without_helper_keys() } else { protection })
+    }
+
+    /// Says what the files show, and what else their owner should know.
+    fn report(&self, [evh, kh]: &[PathBuf; 2]) -> Result<()> {
+        let half = Half::open(evh)?;
+        let (files, fields) = (format!("{} and {}", evh.display(), kh.display()), half.fields());
+        for job in half.terms().iter().flat_map(|term| term.jobs()) {
+            let is_own = |name: &String| {
+                fields.iter().any(|field| name.strip_prefix(OTHER).unwrap_or(name) == field.name())
+            };
+            let used = Job::columns_used(job)?;
+            if !used.is_empty() && !used.iter().any(is_own) {
+                terminal::warn(&[format!(
+                    "the allowed job '{}' reads no column of this table",
+                    job.join("; ")
+                )]);
+            }
+        }
+        let custody = match self.cluster {
+            Some(_) => "each sealed to its holder",
+            None => "not sealed: whoever has both can read the table, which --for prevents",
+        };
+        terminal::say(format_args!(
+            "wrote {files}, {custody}. This is now public:\n{}",
+            facts::as_text(&half)
+        ));
+        Ok(())
+    }
+
     pub fn run(self) -> Result<()> {
         if self.output.as_os_str().to_string_lossy().ends_with(std::path::is_separator)
             || self.output.as_os_str() == "-"
@@ -66,19 +122,31 @@ impl Encrypt {
             name.as_mut_os_string().push(format!(".{ending}"));
             name
         });
-        files.iter().try_for_each(|file| table::check_not_an_input(file, &[&self.input]))?;
+        let inputs: Vec<&Path> = [&self.input]
+            .into_iter()
+            .chain(&self.cluster)
+            .chain(&self.to)
+            .map(PathBuf::as_path)
+            .collect();
+        files.iter().try_for_each(|file| table::check_not_an_input(file, &inputs))?;
+        let (protection, types) = (self.protection()?, self.types.declared()?);
         self.threads.start_pool()?;
-        let columns: Vec<String> = self.columns.iter().flat_map(|list| names(list)).collect();
+        let columns: Vec<String> =
+            self.columns.iter().flat_map(|list| column_names(list)).collect();
         let request = Request {
             every_column: columns.is_empty(),
+            // Whoever names a column has seen the header.
+            publishes_header: columns.is_empty() && types.is_empty() && !self.header,
             columns,
             keep: Vec::new(),
-            types: self.types.declared()?,
+            types,
         };
-        let mut table = table::open(&self.input, &request, &self.csv)?;
+        let table = table::open(&self.input, &request, &self.csv)?;
         terminal::warn(table.warnings());
 
-        write_halves(table.as_mut(), &files)
+        let is_small = table.rows() < Field::SMALL_TABLE_ROWS;
+        write_halves(table::marked(table, |_| is_small).as_mut(), &files, &protection)?;
+        self.report(&files)
     }
 }
 
@@ -93,9 +161,13 @@ pub fn at_least_one(mut columns: Vec<Column>, rows: usize) -> Vec<Column> {
 }
 
 /// Encrypts all of `table` into the files of the EVH and the KH.
-pub fn write_halves(table: &mut dyn Table, [evh, kh]: &[PathBuf; 2]) -> Result<()> {
+pub fn write_halves(
+    table: &mut dyn Table,
+    [evh, kh]: &[PathBuf; 2],
+    protection: &Protection,
+) -> Result<()> {
     let fields = if table.fields().is_empty() { &[placeholder()] } else { table.fields() };
-    let mut encryptor = Encryptor::create(evh, kh, fields)?;
+    let mut encryptor = Encryptor::create_with(evh, kh, fields, protection)?;
     let (progress, batch_rows) =
         (terminal::progress("encrypting", table.rows()), table::batch_rows(table.fields()));
     let read = || {

@@ -96,7 +96,7 @@ fn is_share_file(path: &Path) -> bool {
 }
 
 fn declared(request: &Request, prefix: &str) -> Result<Vec<Field>> {
-    let (names, types): (Vec<_>, Vec<_>) = request.types.iter().cloned().unzip();
+    let names: Vec<String> = request.types.iter().map(|field| field.name().to_owned()).collect();
     let field = |name: &String| {
         let [index] = table::names::matches(&names, name)[..] else {
             let hint = table::names::nearest(&names, name)
@@ -107,7 +107,8 @@ fn declared(request: &Request, prefix: &str) -> Result<Vec<Field>> {
                 hint.unwrap_or_default()
             );
         };
-        Ok(Field::new(name, types[index]))
+        let declared = &request.types[index];
+        Ok(Field::new(name, declared.ty()).nullable(declared.is_nullable()))
     };
     request.columns.iter().map(field).collect()
 }

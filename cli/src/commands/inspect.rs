@@ -3,18 +3,20 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use jos::Half;
-use serde_json::json;
+use jos::{Half, Key};
 
-use super::explain::{field_as_json, fields_as_text};
 use crate::error::Result;
-use crate::terminal;
+use crate::{facts, terminal};
 
 /// Check a share file, and show its public facts
 #[derive(Args)]
 pub struct Inspect {
     /// A .evh or .kh file
     file: PathBuf,
+
+    /// The key that the file is sealed to, without which its rows and terms cannot be checked
+    #[arg(long, value_name = "FILE")]
+    key: Option<PathBuf>,
 
     /// Print JSON
     #[arg(long)]
@@ -24,18 +26,29 @@ pub struct Inspect {
 impl Inspect {
     pub fn run(self) -> Result<()> {
         let half = Half::open(&self.file)?;
-        half.verify()?;
-        let (role, identity, rows, fields) =
-            (half.role().to_string(), half.identity(), half.rows(), half.fields());
-        if self.json {
-            let columns: Vec<_> = fields.iter().map(field_as_json).collect();
-            let facts = json!({ "role": role, "identity": identity, "rows": rows, "fresh": half.is_fresh(), "columns": columns });
-            return terminal::print(format_args!("{facts:#}"));
+        match &self.key {
+            Some(key) => half.unseal(&Key::open(key)?)?.verify()?,
+            None if half.sealed_to().is_empty() => half.verify()?,
+            None => terminal::warn(&[format!(
+                "{} is sealed, so neither its rows nor these facts are checked: give --key for that",
+                self.file.display()
+            )]),
         }
-        let origin = if half.is_fresh() { "freshly encrypted" } else { "the result of a job" };
+        if self.json {
+            return terminal::print(format_args!("{:#}", facts::as_json(&half)));
+        }
+        let origin = match (half.is_fresh(), half.shares_keys_with_helper()) {
+            (true, true) => "freshly encrypted",
+            (true, false) => "freshly encrypted, with no keys for the helper",
+            (false, _) => "the result of a job",
+        };
+        let sealed: String =
+            half.sealed_to().iter().map(|reader| format!("sealed:   to {reader}\n")).collect();
         terminal::print(format_args!(
-            "role:     {role}\nidentity: {identity}\norigin:   {origin}\nrows:     {rows}\ncolumns:{}",
-            fields_as_text(&fields)
+            "role:     {}\nidentity: {}\norigin:   {origin}\n{sealed}{}",
+            half.role(),
+            half.identity(),
+            facts::as_text(&half)
         ))
     }
 }

@@ -1,4 +1,4 @@
-//! `jos keygen`: one party's key.
+//! `jos keygen`: the key of a party, or of a recipient.
 
 use std::path::PathBuf;
 
@@ -8,47 +8,84 @@ use jos::{Cluster, Key, Role};
 use crate::error::{Result, refuse};
 use crate::terminal;
 
-/// Make one party's key, and print its entry for cluster.toml
+/// Make the key of a party or a recipient, and print its public part
 ///
-/// The key stays on this machine. The entry is public: the three entries, one after another, make
-/// the cluster file that all three parties use.
+/// The key stays on this machine. The three parties' entries, one after another, make the cluster
+/// file that all three use. A recipient's goes to the owners and the holders, for their --to.
 #[derive(Args)]
-#[command(after_help = "Example:\n  jos keygen kh --address kh.example.org:7300 > kh.toml")]
+#[command(after_help = "Examples:\n  \
+    jos keygen kh --address kh.example.org:7300 > kh.toml\n  jos keygen recipient > recipient.pub")]
 pub struct Keygen {
-    /// evh, kh or helper
-    role: Role,
+    /// evh, kh, helper or recipient
+    #[arg(value_parser = owner)]
+    role: Owner,
 
     /// Where the other parties reach this one; an IPv6 address goes in brackets
     #[arg(long, value_name = "HOST:PORT")]
-    address: String,
+    address: Option<String>,
 
     /// The key file, which must not exist yet [default: ROLE.key]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// Make no key: print the entry of this existing one
+    /// Make no key: print the public part of this existing one
     #[arg(long, value_name = "FILE", conflicts_with = "output")]
     key: Option<PathBuf>,
+
+    /// First add to that key what sealed halves need, if it is of version 1
+    #[arg(long, requires = "key")]
+    upgrade: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Owner {
+    Party(Role),
+    Recipient,
+}
+
+fn owner(text: &str) -> std::result::Result<Owner, String> {
+    match text {
+        "recipient" => Ok(Owner::Recipient),
+        _ => text.parse().map(Owner::Party).map_err(|error| format!("{error}, or recipient")),
+    }
 }
 
 impl Keygen {
-    pub fn run(self) -> Result<()> {
-        let key = self.key.as_ref().map_or_else(Key::generate, Key::open)?;
-        let entry = Cluster::entry(self.role, &self.address, &key)?;
-        if self.key.is_none() {
-            let path = self.output.unwrap_or_else(|| format!("{}.key", self.role).into());
-            if path.is_file() {
-                refuse!(
-                    "{0} exists, and is never overwritten: print its entry with --key {0}, or give -o another name",
-                    path.display()
-                );
+    fn public_part(&self, key: &Key) -> Result<String> {
+        match (self.role, &self.address) {
+            (Owner::Party(role), Some(address)) => Ok(Cluster::entry(role, address, key)?),
+            (Owner::Party(role), None) => {
+                refuse!("{role} needs --address HOST:PORT, where the other parties reach it")
             }
-            key.save(&path)?;
-            terminal::say(format_args!(
-                "wrote {}: keep it secret. Its entry for cluster.toml is on standard output",
-                path.display()
-            ));
+            (Owner::Recipient, None) => Ok(format!("recipient = \"{}\"", key.recipient()?)),
+            (Owner::Recipient, Some(_)) => refuse!("no one dials a recipient: leave out --address"),
         }
-        terminal::print(entry)
+    }
+
+    pub fn run(self) -> Result<()> {
+        // Wrong arguments are found before any file changes.
+        let new = Key::generate()?;
+        let public_part = self.public_part(&new)?;
+        if let Some(path) = &self.key {
+            let key = if self.upgrade { Key::upgrade(path) } else { Key::open(path) };
+            return terminal::print(self.public_part(&key?)?);
+        }
+        let (name, public) = match self.role {
+            Owner::Party(role) => (role.to_string(), "entry for cluster.toml"),
+            Owner::Recipient => ("recipient".to_owned(), "public part, for --to,"),
+        };
+        let path = self.output.unwrap_or_else(|| format!("{name}.key").into());
+        if path.is_file() {
+            refuse!(
+                "{0} exists, and is never overwritten: print its entry with --key {0}, or give -o another name",
+                path.display()
+            );
+        }
+        new.save(&path)?;
+        terminal::say(format_args!(
+            "wrote {}: keep it secret. Its {public} is on standard output",
+            path.display()
+        ));
+        terminal::print(public_part)
     }
 }

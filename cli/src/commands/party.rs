@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use jos::{Cluster, Half, Key, Role, Work};
+use jos::{Cluster, Half, Key, Recipient, Role, Work};
 
 use crate::arguments::{JobArguments, ThreadArguments};
 use crate::error::{Error, Result, refuse};
@@ -49,7 +49,11 @@ pub struct Party {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// How long to wait for the peers to come, and for one that falls silent
+    /// Seal the result to this recipient [default: the only one that the inputs' terms allow]
+    #[arg(long, value_name = "RECIPIENT_FILE")]
+    to: Option<PathBuf>,
+
+    /// How long to wait for the peers to come, and for one that falls silent or gets no further
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
     timeout: Duration,
 
@@ -75,7 +79,7 @@ impl Party {
         let (cluster, key) = (Cluster::open(&self.cluster)?, Key::open(&self.key)?);
         let connector = || jos::Party::builder(self.role, &cluster, &key);
         self.threads.start_pool()?;
-        let halves = self.open_inputs().inspect_err(|error| {
+        let (halves, recipient) = self.open_inputs().inspect_err(|error| {
             if let (Error::Input(reason), Ok(mut party)) =
                 (error, connector().timeout(self.timeout.min(TIME_TO_DECLINE)).connect())
             {
@@ -87,7 +91,16 @@ impl Party {
         let mut party =
             connector().timeout(self.timeout).notices(|notice| terminal::say(notice)).connect()?;
         let started = Instant::now();
-        party.run(&self.work(&halves))?;
+        let result = party.run(&recipient.into_iter().fold(self.work(&halves), Work::to))?;
+        if let (Some(result), Some(output), Ok(own)) = (result, &self.output, key.recipient())
+            && result.sealed_to() == [own]
+        {
+            terminal::say(format_args!(
+                "{} stays sealed to {}, as an input of later jobs under the same terms. For a result that someone can decrypt, give --to",
+                output.display(),
+                self.role
+            ));
+        }
         terminal::warn(party.warnings());
         if self.stats {
             let stats = party.stats();
@@ -109,14 +122,14 @@ impl Party {
         self.output.iter().fold(work, Work::output)
     }
 
-    /// The inputs, and then any second table.
-    fn open_inputs(&self) -> Result<Vec<Half>> {
+    /// The inputs, and then any second table; and the recipient.
+    fn open_inputs(&self) -> Result<(Vec<Half>, Option<Recipient>)> {
         let paths: Vec<&Path> =
             self.inputs.iter().chain(&self.against).map(PathBuf::as_path).collect();
         match &self.output {
             Some(output) => table::check_not_an_input(
                 output,
-                &[&paths[..], &[&self.key, &self.cluster]].concat(),
+                &[&paths[..], &[&self.key, &self.cluster], self.to.as_deref().as_slice()].concat(),
             )?,
             None if self.role != Role::Helper => {
                 refuse!("{0} needs a file for its half of the result: add -o result.{0}", self.role)
@@ -125,6 +138,6 @@ impl Party {
         }
         let halves = paths.iter().map(Half::open).collect::<jos::Result<Vec<Half>>>()?;
         self.work(&halves).check(self.role)?;
-        Ok(halves)
+        Ok((halves, self.to.as_ref().map(Recipient::open).transpose()?))
     }
 }

@@ -2,6 +2,7 @@
 
 mod columnar;
 mod csv;
+mod marked;
 pub mod names;
 mod number;
 mod output;
@@ -15,6 +16,7 @@ use jos::{Column, Field, Type};
 pub use self::csv::CsvOptions;
 use crate::error::Result;
 use columnar::{ColumnarTable, Format};
+pub use marked::marked;
 pub use output::check_not_an_input;
 use source::Source;
 pub use writer::Writer;
@@ -29,7 +31,9 @@ pub struct Request {
     /// Columns to copy as they are written.
     pub keep: Vec<String>,
     /// Declared types. The other columns get inferred ones.
-    pub types: Vec<(String, Type)>,
+    pub types: Vec<Field>,
+    /// The header will be public, so it must not be a record that is taken for one.
+    pub publishes_header: bool,
 }
 
 /// A table that has been checked from end to end, and is ready to give its rows.
@@ -55,10 +59,16 @@ pub trait Table: Send {
 /// Opens a file, or standard input for `-`.
 pub fn open(path: &Path, request: &Request, options: &CsvOptions) -> Result<Box<dyn Table>> {
     let source = Source::open(path)?;
-    Ok(match Format::of_start(&source.read(0..8)?).or(Format::of_extension(&source.extension)) {
-        Some(format) => Box::new(ColumnarTable::open(source, format, request)?),
-        None => Box::new(csv::CsvTable::open(source, request, options)?),
-    })
+    let table: Box<dyn Table> =
+        match Format::of_start(&source.read(0..8)?).or(Format::of_extension(&source.extension)) {
+            Some(format) => Box::new(ColumnarTable::open(source, format, request)?),
+            None => Box::new(csv::CsvTable::open(source, request, options)?),
+        };
+    let is_declared_so = |field: &Field| {
+        let folded = names::folded(field.name());
+        request.types.iter().any(|own| own.is_nullable() && names::folded(own.name()) == folded)
+    };
+    Ok(marked(table, is_declared_so))
 }
 
 /// Consecutive rows of a table.

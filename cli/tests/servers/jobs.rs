@@ -137,7 +137,7 @@ fn inspect_shows_the_public_facts() {
         serde_json::from_str(&trial.run(&["inspect", name, "--json"]).quiet()).unwrap()
     };
     let identity = facts("alice.evh")["identity"].clone();
-    let columns = json!([{ "name": "a", "type": "i32", "max_error": 0.0, "nullable": false }]);
+    let columns = json!([{ "name": "a", "type": "i32", "max_error": 0.0, "nullable": true }]);
     let expected =
         json!({ "role": "kh", "identity": identity, "rows": 3, "fresh": true, "columns": columns });
     assert_eq!(facts("alice.kh"), expected);

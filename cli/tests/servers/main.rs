@@ -11,6 +11,7 @@ mod keys;
 mod lanes;
 mod process;
 mod relay;
+mod sealed;
 mod strangers;
 mod trial;
 

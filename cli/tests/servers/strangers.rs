@@ -1,7 +1,12 @@
 //! Whoever is not the expected peer is turned away, and the real peers still get in.
 
-use std::io::Write;
-use std::net::{TcpListener, TcpStream};
+use std::collections::VecDeque;
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use jos::Role::{Evh, Helper, Kh};
 use jos_tests::port::Port;
@@ -78,7 +83,7 @@ fn clients_that_send_junk_or_nothing() {
     let brief = call().local_addr().unwrap();
     kh.says(&format!("turned away {brief}: it hung up"));
 
-    // More than a party keeps, and the last one stops in the middle of a TLS record.
+    // The last one stops in the middle of a TLS record.
     let mut silent: Vec<TcpStream> = (0..100).map(|_| call()).collect();
     silent[99].write_all(b"\x16\x03\x01\x02\x00\x01").unwrap();
     trial.assert_finish([kh, trial.start(Evh, ""), trial.start(Helper, "")]);
@@ -115,4 +120,55 @@ fn a_port_that_is_taken() {
     let _taken = TcpListener::bind(trial.address(Helper)).unwrap();
     let place = format!("helper cannot listen on {}", trial.address(Helper));
     trial.start(Helper, "").fails(1, &[&place, "end the program that has this port"]);
+}
+
+/// Joins each caller to `target` at once, and passes on what either side sends only after `delay`.
+fn far_away(listener: TcpListener, target: String, delay: Duration) {
+    let carry = move |mut from: TcpStream, mut to: TcpStream| {
+        let mut bytes = [0; 1 << 16];
+        while let Ok(count @ 1..) = from.read(&mut bytes) {
+            thread::sleep(delay);
+            if to.write_all(&bytes[..count]).is_err() {
+                break;
+            }
+        }
+        to.shutdown(Shutdown::Write)
+    };
+    thread::spawn(move || {
+        for near in listener.incoming().flatten() {
+            let Ok(far) = TcpStream::connect(&target) else { continue };
+            for ends in [[&near, &far], [&far, &near]] {
+                let [from, to] = ends.map(|end| end.try_clone().unwrap());
+                thread::spawn(move || carry(from, to));
+            }
+        }
+    });
+}
+
+#[test]
+fn a_flood_of_idle_strangers_does_not_push_out_a_far_peer() {
+    let (trial, listener) = (Trial::new(100), TcpListener::bind("127.0.0.1:0").unwrap());
+    let (real, detour) = (trial.address(Kh), listener.local_addr().unwrap().to_string());
+    trial.write("far.toml", trial.read("cluster.toml").replace(&real, &detour));
+    far_away(listener, real.clone(), Duration::from_millis(100));
+    let (kh, is_over) = (trial.start(Kh, "").waiting(), Arc::new(AtomicBool::new(false)));
+    let flood = thread::spawn({
+        let is_over = is_over.clone();
+        move || {
+            let (mut idle, started) = (VecDeque::new(), Instant::now());
+            for call in (0..).take_while(|_| !is_over.load(Ordering::Relaxed)) {
+                thread::sleep(
+                    (Duration::from_secs(1) * call / 800).saturating_sub(started.elapsed()),
+                );
+                idle.extend(TcpStream::connect_timeout(
+                    &real.parse().unwrap(),
+                    Duration::from_millis(50),
+                ));
+                idle.drain(..idle.len().saturating_sub(400));
+            }
+        }
+    });
+    trial.assert_finish([kh, trial.start(Evh, "--cluster far.toml"), trial.start(Helper, "")]);
+    is_over.store(true, Ordering::Relaxed);
+    flood.join().unwrap();
 }

@@ -66,7 +66,7 @@ impl Trial {
 
     pub fn encrypt(&self, table: &str, name: &str, column: &str) {
         let line = format!("encrypt {table} -o {name} --columns {column} --type {column}=i32");
-        self.run(&words(&line)).quiet();
+        self.run(&words(&line)).saying(&["public"]);
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {

@@ -15,9 +15,19 @@ pub struct Field {
 }
 
 impl Field {
+    /// In a table of fewer rows, that a column may hold empty cells tells too much of which they are. So
+    /// there, a program that finds that from the data should mark every column.
+    pub const SMALL_TABLE_ROWS: u64 = 64;
+
     /// An exact column with no empty cells.
     pub fn new(name: impl Into<String>, ty: Type) -> Field {
         Field { name: name.into(), ty, nullable: false, bound: Bound::EXACT }
+    }
+
+    /// A column of a type as it is written, where `T?` is `T` with cells that may be empty.
+    pub fn parse(name: impl Into<String>, ty: &str) -> crate::Result<Field> {
+        let sure = ty.trim_end().strip_suffix('?');
+        Ok(Field::new(name, sure.unwrap_or(ty).parse()?).nullable(sure.is_some()))
     }
 
     /// Says whether the column may hold empty cells. That it may is public; which they are is not.
@@ -93,6 +103,9 @@ pub(crate) struct Bound {
 impl Bound {
     pub const EXACT: Bound =
         Bound { worst: 0.0, terms: [0.0; 3], asked: 0.0, has_significant_digits: false };
+    /// A bound that holds for the worst row can be far too loose for most. Cells always get the digits
+    /// of the precision that was asked for, less this factor.
+    pub const LOOSEST: f64 = 16.0;
     /// The share of a published bound that is left for rounding to decimal digits.
     pub const PRINTING: f64 = 0.2;
 

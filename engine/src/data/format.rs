@@ -5,9 +5,6 @@ use std::fmt::{self, Write};
 use super::Bound;
 use crate::{Column, Type, Values};
 
-/// A bound that holds for the worst row can be far too loose for most. Cells always get the digits
-/// of the precision that was asked for, less this factor.
-const LOOSEST: f64 = 16.0;
 /// Magnitudes that are written without an exponent, as far as their digits are earned.
 const POSITIONAL: std::ops::Range<f64> = 1e-5..1e16;
 /// Significant digits that a double always holds.
@@ -96,7 +93,7 @@ fn earned_places(bound: &Bound, magnitude: f64, floor: f64) -> Option<i32> {
     } else {
         0.0
     };
-    let loosest = |floor: f64| LOOSEST * bound.asked * magnitude.max(floor) + near_pole;
+    let loosest = |floor: f64| Bound::LOOSEST * bound.asked * magnitude.max(floor) + near_pole;
     let error = Some(bound.at(least_true_value))
         .filter(|&error| error <= loosest(1.0))
         .unwrap_or(loosest(floor));

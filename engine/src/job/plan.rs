@@ -1,14 +1,16 @@
 //! A job as programs, for inputs that are encrypted in one particular way.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::sync::OnceLock;
 use std::time::Duration;
 
 use super::{Cost, Stage};
-use crate::Result;
+use crate::circuit::Port;
 use crate::net::Pace;
 use crate::plan::{self, Choices, Outline, Recipe, Stages, TALLY_ROWS, Term};
 use crate::share::Stored;
+use crate::{Result, Role};
 
 /// One pass that folds the rows into totals.
 #[derive(Debug)]
@@ -31,6 +33,8 @@ pub(crate) struct Plan {
     pub ends_in_rows: bool,
     pub outputs: Vec<Stored>,
     pub warnings: Vec<String>,
+    /// The inputs whose keys the helper loads.
+    pub helper_inputs: Vec<usize>,
     digest: OnceLock<[u8; 32]>,
     #[cfg(test)]
     pub fault_is_live: bool,
@@ -51,7 +55,7 @@ impl Plan {
             .passes
             .into_iter()
             .map(|pass| Folding { terms: pass.terms, stages: pass.results.map(stage) });
-        Ok(Plan {
+        let mut plan = Plan {
             inputs,
             choices,
             dot_words: folds.dot_words,
@@ -61,10 +65,18 @@ impl Plan {
             last: stage(&results),
             outputs,
             warnings: outline.warnings.clone(),
+            helper_inputs: Vec::new(),
             digest: OnceLock::new(),
             #[cfg(test)]
             fault_is_live: graph.fault_is_live(&results),
-        })
+        };
+        let loads = plan.stages().flat_map(|stage| stage.programs[Role::Helper as usize].loads());
+        let inputs = loads.filter_map(|(port, _)| match port {
+            Port::Key { input, .. } => Some(input as usize),
+            _ => None,
+        });
+        plan.helper_inputs = BTreeSet::from_iter(inputs).into_iter().collect();
+        Ok(plan)
     }
 
     /// The first stage that every row, or every pair of rows, goes through.

@@ -9,7 +9,8 @@ use rustls::pki_types::pem::PemObject;
 use super::Key;
 use super::key::{FILE_VERSION, read_small_file, trim_lines, write_new_file};
 use crate::error::refuse;
-use crate::{Error, Result, Role};
+use crate::seal::ClusterId;
+use crate::{Error, Recipient, Result, Role};
 
 #[derive(Clone, Debug)]
 pub(super) struct Member {
@@ -17,9 +18,11 @@ pub(super) struct Member {
     /// Where the party listens, if that differs from where the others reach it.
     pub listen: Option<String>,
     pub certificate: CertificateDer<'static>,
+    /// An entry of version 1 has none.
+    sealing_key: Option<Recipient>,
 }
 
-/// The address and the pinned certificate of each party: the content of `cluster.toml`. It is public.
+/// The address, the pinned certificate and the sealing key of each party: the content of `cluster.toml`. It is public.
 #[derive(Clone, Debug)]
 pub struct Cluster {
     pub(super) members: [Member; 3],
@@ -51,8 +54,10 @@ impl Member {
         );
         let listen =
             self.listen.as_ref().map_or(String::new(), |listen| format!("listen = \"{listen}\"\n"));
+        let sealing =
+            self.sealing_key.map_or(String::new(), |key| format!("sealing_key = \"{key}\"\n"));
         format!(
-            "[{role}]\naddress = \"{}\"\n{listen}certificate = \"\"\"\n{pem}\"\"\"\n",
+            "[{role}]\naddress = \"{}\"\n{listen}{sealing}certificate = \"\"\"\n{pem}\"\"\"\n",
             self.address
         )
     }
@@ -63,6 +68,7 @@ impl Member {
             address: address.to_owned(),
             listen: None,
             certificate: key.certificate().clone(),
+            sealing_key: key.recipient().ok(),
         })
     }
 
@@ -72,10 +78,11 @@ impl Member {
         };
         let text = |name: &str| entry.get(name).and_then(toml::Value::as_str);
         if let Some(name) = entry.keys().find(|&name| {
-            !["address", "listen", "certificate"].contains(&name.as_str()) || text(name).is_none()
+            !["address", "listen", "sealing_key", "certificate"].contains(&name.as_str())
+                || text(name).is_none()
         }) {
             refuse!(
-                "[{role}] has a bad setting `{name}`: its settings are address, listen and certificate, each in quotes"
+                "[{role}] has a bad setting `{name}`: its settings are address, listen, sealing_key and certificate, each in quotes"
             );
         }
         let (Some(address), Some(pem)) = (text("address"), text("certificate")) else {
@@ -92,6 +99,9 @@ impl Member {
                 "[{role}] holds a private key, and this file is public: make a new key with `jos keygen {role}`, and use the entry that it prints"
             );
         }
+        let Ok(sealing_key) = text("sealing_key").map(str::parse).transpose() else {
+            refuse!("the sealing_key of [{role}] is damaged: copy it again, whole");
+        };
         match CertificateDer::from_pem_slice(trim_lines(pem).as_bytes())
             .ok()
             .filter(|der| rustls::server::ParsedCertificate::try_from(der).is_ok())
@@ -100,6 +110,7 @@ impl Member {
                 address: address.to_owned(),
                 listen: text("listen").map(str::to_owned),
                 certificate,
+                sealing_key,
             }),
             None => refuse!("the certificate of [{role}] is damaged: copy it again, whole"),
         }
@@ -119,6 +130,12 @@ impl Cluster {
     fn of(members: [Member; 3]) -> Result<Cluster> {
         for (role, next) in Role::ALL.map(|role| (role, role.peers()[0])) {
             let (one, other) = (&members[role as usize], &members[next as usize]);
+            if one.sealing_key.is_some()
+                && one.sealing_key == other.sealing_key
+                && one.certificate != other.certificate
+            {
+                refuse!("{role} and {next} have the same sealing_key: each party needs its own");
+            }
             if one.certificate == other.certificate || one.address == other.address {
                 refuse!(
                     "{role} and {next} have the same certificate or address: each party needs its own"
@@ -144,18 +161,39 @@ impl Cluster {
     /// Writes a cluster file. An existing file is never overwritten.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let entries = Role::ALL.map(|role| self.members[role as usize].entry(role));
+        let can_seal = self.members.iter().any(|member| member.sealing_key.is_some());
+        let version = if can_seal { FILE_VERSION } else { 1 };
         write_new_file(
             path.as_ref(),
-            &format!("version = {FILE_VERSION}\n\n{}", entries.join("\n")),
+            &format!("version = {version}\n\n{}", entries.join("\n")),
             0o644,
         )
     }
 
-    pub(crate) fn at_addresses(mut self, addresses: [String; 3]) -> Cluster {
-        self.members
-            .iter_mut()
-            .zip(addresses)
-            .for_each(|(member, address)| (member.address, member.listen) = (address, None));
+    /// The same wherever the parties are, and whether their keys have been upgraded or not.
+    pub(crate) fn id(&self) -> ClusterId {
+        let mut hasher = blake3::Hasher::new_derive_key("jos 2026-12 cluster");
+        for member in &self.members {
+            hasher.update(blake3::hash(&member.certificate).as_bytes());
+        }
+        hasher.finalize().into()
+    }
+
+    pub(crate) fn recipient(&self, role: Role) -> Result<Recipient> {
+        let Member { sealing_key, address, .. } = &self.members[role as usize];
+        sealing_key.ok_or_else(|| {
+            Error::input(format!(
+                "the cluster has no sealing_key for {role}. Its operator runs `jos keygen {role} --key {role}.key --address {address} --upgrade`, \
+                 and the entry that this prints replaces the old one"
+            ))
+        })
+    }
+
+    /// Each of `addresses` is where a party is dialled, and where it listens.
+    pub(crate) fn at_addresses(mut self, addresses: [(String, String); 3]) -> Cluster {
+        self.members.iter_mut().zip(addresses).for_each(|(member, (address, listen))| {
+            (member.address, member.listen) = (address, Some(listen))
+        });
         self
     }
 
@@ -181,11 +219,11 @@ impl FromStr for Cluster {
         })?;
         match file.get("version").map(toml::Value::as_integer) {
             None => {}
-            Some(Some(version)) if version == FILE_VERSION.into() => {}
-            Some(Some(version @ 2..)) => refuse!(
+            Some(Some(version)) if (1..=FILE_VERSION.into()).contains(&version) => {}
+            Some(Some(version @ 1..)) => refuse!(
                 "it has the newer format version {version}, and this jos reads up to {FILE_VERSION}: upgrade jos"
             ),
-            Some(_) => refuse!("its version must be {FILE_VERSION}"),
+            Some(_) => refuse!("its version must be from 1 to {FILE_VERSION}"),
         }
         if let Some(name) =
             file.keys().find(|name| !["version", "evh", "kh", "helper"].contains(&name.as_str()))

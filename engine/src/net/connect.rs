@@ -1,22 +1,18 @@
 //! Finding the two peers. Each party dials the next one and is dialled by the one before, in any order.
 
-use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use rustix::event::{PollFd, PollFlags};
-
 use super::channel::{Channel, wait};
 use super::handshake::{HANDSHAKE_TIME, Handshake};
+use super::lobby::Lobby;
 use super::tls::{Tls, explain};
 use super::widen::widen;
 use super::{Cluster, Key, Mesh, PROTOCOL_VERSION};
 use crate::{Cancel, Error, Result, Role};
 
-/// Beyond this many unfinished handshakes the oldest goes, so silent clients cannot keep a peer out.
-pub(super) const MAX_CALLERS: usize = 64;
 /// Parties that start together should meet at once, so waits begin short, and grow up to these.
 const TICK: Duration = Duration::from_millis(5);
 const REDIAL: Duration = Duration::from_millis(50);
@@ -67,7 +63,7 @@ struct Search<'a> {
     tls: Tls,
     listener: TcpListener,
     call: Call,
-    callers: VecDeque<Handshake>,
+    lobby: Lobby,
     /// For each peer, its channel once it is there, and why it is not yet.
     found: [Option<Channel>; 2],
     obstacles: [Option<String>; 2],
@@ -102,7 +98,7 @@ pub(crate) fn connect(
         tls,
         listener,
         call: Call::Due(started),
-        callers: VecDeque::new(),
+        lobby: Lobby::default(),
         found: [None, None],
         obstacles: [None, None],
         mismatch: None,
@@ -140,16 +136,13 @@ pub(crate) fn connect(
         }
         let calling =
             if let Call::Greeting(handshake) = &search.call { Some(&**handshake) } else { None };
-        let handshakes = search
-            .callers
-            .iter()
-            .chain(calling)
-            .filter_map(|handshake| handshake.channel.interest(true, false));
+        let calling = calling.and_then(|handshake| handshake.channel.interest(true, false));
         wait(
-            handshakes.chain([PollFd::new(&search.listener, PollFlags::IN)]),
+            search.lobby.interests(&search.listener).chain(calling),
             TICK.min(started.elapsed() / 32),
         );
     }
+    drop(search.lobby);
     let found = search.found.map(|found| found.expect("both are there"));
     let mut mesh = Mesh::new(role, vec![found], timeout, cancel.clone());
     widen(&mut mesh, threads, &search.tls, &search.listener, search.notify)?;
@@ -235,12 +228,10 @@ impl Search<'_> {
     }
 
     fn answer_callers(&mut self) {
-        for (socket, _) in std::iter::from_fn(|| self.listener.accept().ok()).take(MAX_CALLERS) {
-            self.callers.extend(greet(self.role, socket, &self.tls, false));
-        }
-        for mut caller in std::mem::take(&mut self.callers) {
+        self.lobby.admit(&self.listener, |socket| greet(self.role, socket, &self.tls, false));
+        for mut caller in std::mem::take(&mut self.lobby.speaking) {
             match greeting(&mut caller, self.role.peers()[1]) {
-                Ok(None) => self.callers.push_back(caller),
+                Ok(None) => self.lobby.speaking.push_back(caller),
                 Ok(Some(version)) => self.meet(1, caller.channel, version),
                 Err(error) => {
                     let notice = format!("turned away {}: {}", caller.from, explain(&error));
@@ -252,6 +243,5 @@ impl Search<'_> {
                 }
             }
         }
-        self.callers.drain(..self.callers.len().saturating_sub(MAX_CALLERS));
     }
 }

@@ -124,6 +124,7 @@ impl<'a> Shift<'a> {
             let (lane, pipeline) = &mut self.working[at];
             is_busy |= pipeline.turn(lane)?;
             lane.check(watch.timeout, |_| true)?;
+            lane.check_progress(watch.timeout, |peer| pipeline.awaits(peer))?;
             if pipeline.is_done(lane) {
                 is_busy = true;
                 self.rest(at);

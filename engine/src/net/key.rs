@@ -1,4 +1,4 @@
-//! A party's private key and its certificate.
+//! A key file: a private key with its certificate, and one for sealed halves.
 
 use std::fmt;
 use std::io::{self, Read, Write};
@@ -10,17 +10,22 @@ use rustls::sign::CertifiedKey;
 use zeroize::Zeroizing;
 
 use crate::error::refuse;
-use crate::{Error, Result};
+use crate::seal::SealingKey;
+use crate::{Error, Recipient, Result};
 
 const FIRST_LINE: &str = "jos key file, version ";
-pub(super) const FILE_VERSION: u32 = 1;
+pub(super) const FILE_VERSION: u32 = 2;
+const SEALING_LABEL: &str = "JOS SEALING PRIVATE KEY";
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
-/// A party's private TLS key, with the certificate that the cluster pins.
+/// The secret of a party or of a recipient: a TLS key with the certificate that a cluster pins, and a key
+/// that opens sealed halves.
 #[derive(Clone)]
 pub struct Key {
     text: Zeroizing<String>,
     pub(super) certified: CertifiedKey,
+    /// A file of version 1 has none.
+    pub(crate) sealing: Option<SealingKey>,
 }
 
 /// UTF-8, or UTF-16 with a byte-order mark, which is what PowerShell makes of `jos keygen > FILE`.
@@ -36,7 +41,7 @@ fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
 }
 
 /// Reads a key or cluster file.
-pub(super) fn read_small_file(path: &Path) -> Result<Zeroizing<String>> {
+pub(crate) fn read_small_file(path: &Path) -> Result<Zeroizing<String>> {
     let mut bytes = Zeroizing::new(Vec::new());
     std::fs::File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes))
@@ -86,17 +91,52 @@ pub(super) fn write_new_file(path: &Path, text: &str, mode: u32) -> Result<()> {
 }
 
 impl Key {
-    /// A new Ed25519 key with a self-signed certificate.
+    /// A new Ed25519 key with a self-signed certificate, and a new X25519 key.
     pub fn generate() -> Result<Key> {
         let generate = || {
             let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ED25519)?;
             let certificate =
                 rcgen::CertificateParams::new(["jos".to_owned()])?.self_signed(&pair)?;
-            Ok(format!("{FIRST_LINE}{FILE_VERSION}\n{}{}", pair.serialize_pem(), certificate.pem()))
+            Ok(Zeroizing::new(pair.serialize_pem() + &certificate.pem()))
         };
         let text = generate()
             .map_err(|error: rcgen::Error| Error::run(format!("cannot make a key: {error}")))?;
-        Key::parse(text.into()).ok_or_else(|| Error::run("cannot read back a new key"))
+        Key::with_new_sealing_key(&text)
+    }
+
+    fn with_new_sealing_key(tls: &str) -> Result<Key> {
+        let block = pem::Pem::new(SEALING_LABEL, SealingKey::generate()?.to_bytes().to_vec());
+        let config = pem::EncodeConfig::new().set_line_ending(pem::LineEnding::LF);
+        let block = Zeroizing::new(pem::encode_config(&block, config));
+        Key::parse(format!("{FIRST_LINE}{FILE_VERSION}\n{tls}{}", *block).into())
+            .ok_or_else(|| Error::run("cannot read back a new key"))
+    }
+
+    /// Opens a key file, and adds a key for sealed halves to it if it has none. The certificate stays.
+    pub fn upgrade(path: impl AsRef<Path>) -> Result<Key> {
+        let (path, old) = (path.as_ref(), Key::open(&path)?);
+        if old.sealing.is_some() {
+            return Ok(old);
+        }
+        let lines = old.text.split_inclusive('\n').filter(|line| !line.starts_with(FIRST_LINE));
+        let key = Key::with_new_sealing_key(&Zeroizing::new(lines.collect::<String>()))?;
+        let write = || {
+            let mut file = atomic_write_file::AtomicWriteFile::open(path.canonicalize()?)?;
+            file.write_all(key.text.as_bytes()).and_then(|()| file.commit())
+        };
+        write().map_err(|error| Error::run(format!("cannot write {}: {error}", path.display())))?;
+        Ok(key)
+    }
+
+    /// The public part, which halves are sealed to. A key of version 1 has none.
+    pub fn recipient(&self) -> Result<Recipient> {
+        Ok(self.sealing_key()?.public)
+    }
+
+    pub(crate) fn sealing_key(&self) -> Result<&SealingKey> {
+        self.sealing.as_ref().ok_or_else(|| {
+            Error::input("the key is of version 1, which cannot open sealed halves: `jos keygen` with --key and --upgrade adds what it needs")
+        })
     }
 
     fn parse(text: Zeroizing<String>) -> Option<Key> {
@@ -106,7 +146,13 @@ impl Key {
         );
         let certified =
             CertifiedKey::from_der(vec![certificate], key, &super::tls::provider()).ok()?;
-        Some(Key { text, certified })
+        let sealing = match text.find(&format!("-----BEGIN {SEALING_LABEL}")) {
+            Some(at) => Some(SealingKey::from_bytes(pem::parse(&text[at..]).ok()?.contents())?),
+            // A file that has lost its end must not pass for an old one.
+            None if text.starts_with(&format!("{FIRST_LINE}2\n")) => return None,
+            None => None,
+        };
+        Some(Key { text, certified, sealing })
     }
 
     /// Reads a key file.
@@ -123,7 +169,7 @@ impl Key {
         }
         Key::parse(text).ok_or_else(|| {
             Error::input(format!(
-                "{name} holds no private key with a matching certificate: `jos keygen` makes one"
+                "{name} holds no private key with a matching certificate, or is damaged: `jos keygen` makes one"
             ))
         })
     }

@@ -1,13 +1,15 @@
 //! One connection to each peer, which one thread at a time has for itself.
 
 use std::io::ErrorKind;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustix::event::PollFd;
 
 use super::channel::Channel;
-use super::peer::{Message, NoTraffic, PING, Peer, Traffic};
+use super::peer::{NoTraffic, Peer, Traffic};
 use super::pipeline::Spares;
+use super::progress::Progress;
 use crate::{Error, Result, Role};
 
 /// A party that is at work sends something on each connection this often, so silence points at the culprit.
@@ -33,13 +35,20 @@ pub(super) struct Lane {
     /// Chunks are numbered across passes, so that a frame of the next pass is seen to be early.
     pub next_chunk: u32,
     pub spares: Spares,
+    progress: Arc<Progress>,
     tended_at: Instant,
 }
 
 impl Lane {
-    pub fn new(role: Role, [first, second]: [Channel; 2]) -> Lane {
+    pub fn new(role: Role, [first, second]: [Channel; 2], progress: Arc<Progress>) -> Lane {
         let peers = [Peer::new(role.peers()[0], 0, first), Peer::new(role.peers()[1], 1, second)];
-        Lane { peers, next_chunk: 0, spares: Spares::default(), tended_at: Instant::now() }
+        Lane {
+            peers,
+            next_chunk: 0,
+            spares: Spares::default(),
+            progress,
+            tended_at: Instant::now(),
+        }
     }
 
     /// Moves what can be moved, and says whether anything was. Fails if a peer has given up.
@@ -50,9 +59,14 @@ impl Lane {
             let is_quiet =
                 self.tended_at.saturating_duration_since(peer.last_spoken) > PING_INTERVAL;
             if is_quiet && peer.has_sent_all() && peer.read_error.is_none() {
-                peer.signal(PING, Message::default());
+                peer.ping(self.progress.is_recent(self.tended_at));
             }
             moved |= peer.pump(traffic);
+            if std::mem::take(&mut peer.has_moved) {
+                self.progress.note_own(self.tended_at);
+            } else if std::mem::take(&mut peer.is_at_work) {
+                self.progress.note_peers(self.tended_at);
+            }
         }
         self.peers.iter().find_map(Peer::last_words).map_or(Ok(moved), Err)
     }
@@ -63,6 +77,28 @@ impl Lane {
             self.pump(&mut NoTraffic)?;
         }
         Ok(())
+    }
+
+    /// Counts a step that this party has computed.
+    pub fn note_progress(&self) {
+        self.progress.note_own(Instant::now());
+    }
+
+    /// Fails if no party has got any further for `timeout`. This one waits for the peers that are `awaited`.
+    pub fn check_progress(&self, timeout: Duration, awaited: impl Fn(&Peer) -> bool) -> Result<()> {
+        if !self.progress.has_stalled(self.tended_at, timeout) {
+            return Ok(());
+        }
+        let awaited =
+            self.peers.iter().filter(|peer| awaited(peer)).map(|peer| peer.role.to_string());
+        let awaited =
+            Some(awaited.collect::<Vec<_>>().join(" and ")).filter(|names| !names.is_empty());
+        Err(Error::run(format!(
+            "timed out: the job made no progress for {} s while waiting for {}, although all are alive. A disk may hang, \
+             a frame may be lost, or a party may not have begun this job. Check those hosts, or raise the timeout",
+            timeout.as_secs_f64(),
+            awaited.as_deref().unwrap_or("the peers")
+        )))
     }
 
     /// Fails if a peer that is still `needed` is gone, or has been silent for `timeout`.

@@ -2,12 +2,14 @@
 
 use std::io;
 use std::net::{Shutdown, SocketAddr};
+use std::sync::Arc;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use super::channel::{Channel, pause, wait};
 use super::lane::{Lane, TENDING_INTERVAL};
 use super::peer::{ABORT, MESSAGE, Message, NoTraffic, Peer};
+use super::progress::Progress;
 use crate::{Cancel, Error, Result, Role};
 
 /// How long a party that leaves waits for its last words to arrive.
@@ -19,6 +21,7 @@ pub(crate) struct Mesh {
     pub(super) lanes: Vec<Lane>,
     pub(super) timeout: Duration,
     pub(super) cancel: Cancel,
+    progress: Arc<Progress>,
     /// Why the connections are no longer usable.
     failure: Option<Error>,
 }
@@ -30,8 +33,14 @@ impl Mesh {
         timeout: Duration,
         cancel: Cancel,
     ) -> Mesh {
-        let lanes = lanes.into_iter().map(|channels| Lane::new(role, channels)).collect();
-        Mesh { role, lanes, timeout, cancel, failure: None }
+        let progress = Arc::new(Progress::new());
+        let mut mesh = Mesh { role, lanes: Vec::new(), timeout, cancel, progress, failure: None };
+        lanes.into_iter().for_each(|channels| mesh.add_lane(channels));
+        mesh
+    }
+
+    pub(super) fn add_lane(&mut self, channels: [Channel; 2]) {
+        self.lanes.push(Lane::new(self.role, channels, self.progress.clone()));
     }
 
     pub fn lanes(&self) -> usize {
@@ -46,13 +55,22 @@ impl Mesh {
         self.lanes.iter_mut().flat_map(|lane| &mut lane.peers)
     }
 
-    /// Starts the clocks of a new job: between jobs, parties are silent.
+    /// Starts the clocks of a new job.
     pub fn begin(&mut self) -> Result<()> {
         let now = Instant::now();
         self.peers().for_each(|peer| peer.last_heard = now);
+        self.progress.note_own(now);
         self.failure.as_ref().map_or(Ok(()), |error| {
             Err(Error::run(format!("this party stopped earlier, and must connect again: {error}")))
         })
+    }
+
+    /// Sends and takes in signs of life between jobs.
+    pub fn keep_alive(&mut self) {
+        if self.failure.is_none() {
+            // A peer's last words are kept, and stop the next job.
+            self.lanes.iter_mut().for_each(|lane| drop(lane.pump(&mut NoTraffic)));
+        }
     }
 
     /// Moves what can be moved on the first lane, says whether anything was, and tends the others.
@@ -91,6 +109,7 @@ impl Mesh {
         while self.lanes[0].peers.iter().any(is_pending) {
             let (moved, first) = (self.pump()?, &self.lanes[0]);
             first.check(self.timeout, is_pending)?;
+            first.check_progress(self.timeout, is_pending)?;
             if let Some(peer) = first.peers.iter().find(|peer| peer.is_held && is_unheard(peer)) {
                 return Err(Error::run(format!("{} sent a frame that was not due", peer.role)));
             } else if moved {
@@ -107,14 +126,30 @@ impl Mesh {
         self.exchange(Default::default()).map(drop)
     }
 
-    /// Runs `work`, which may take long, and keeps up the signs of life meanwhile.
+    /// Runs `work`, which may take long but will end, and tells the peers meanwhile that it goes on.
     pub fn meanwhile<T: Send>(&mut self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        self.beside(work, true)
+    }
+
+    /// The same for `work` that may hang, as a disk can. That is no progress, so the peers time out.
+    pub fn while_waiting<T: Send>(&mut self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        self.beside(work, false)
+    }
+
+    fn beside<T: Send>(
+        &mut self,
+        work: impl FnOnce() -> Result<T> + Send,
+        is_progress: bool,
+    ) -> Result<T> {
         std::thread::scope(|scope| {
             let (sender, done) = channel();
             scope.spawn(move || sender.send(work()));
             loop {
                 match done.recv_timeout(TENDING_INTERVAL) {
                     Err(RecvTimeoutError::Timeout) => {
+                        if is_progress {
+                            self.progress.note_own(Instant::now());
+                        }
                         self.pump().map_err(|error| self.give_up(error))?;
                     }
                     result => return result.expect("the work did not panic"),

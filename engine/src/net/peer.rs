@@ -13,7 +13,7 @@ use super::channel::Channel;
 use crate::Role;
 use crate::run::FRAME_HEADER;
 
-/// A sign of life, with no content.
+/// A sign of life, with no content. Its chunk is 1 if the sender has made progress since shortly before.
 pub(super) const PING: u32 = u32::MAX;
 /// The sender gives up, and says why.
 pub(super) const ABORT: u32 = u32::MAX - 1;
@@ -81,6 +81,9 @@ pub(super) struct Peer {
     pub write_error: Option<io::Error>,
     pub last_heard: Instant,
     pub last_spoken: Instant,
+    /// Since these were last cleared: more than signs of life has moved; the peer has told of its progress.
+    pub has_moved: bool,
+    pub is_at_work: bool,
 }
 
 pub(super) fn violation(what: String) -> io::Error {
@@ -106,6 +109,8 @@ impl Peer {
             write_error: None,
             last_heard: Instant::now(),
             last_spoken: Instant::now(),
+            has_moved: false,
+            is_at_work: false,
         }
     }
 
@@ -116,6 +121,11 @@ impl Peer {
     pub fn signal(&mut self, step: u32, content: Message) {
         self.outgoing
             .push_back((Frame { chunk: 0, step, length: content.len() as u32 }, Some(content)));
+    }
+
+    pub fn ping(&mut self, has_progressed: bool) {
+        let frame = Frame { chunk: has_progressed.into(), step: PING, length: 0 };
+        self.outgoing.push_back((frame, Some(Message::default())));
     }
 
     pub fn take_message(&mut self) -> Message {
@@ -172,6 +182,7 @@ impl Peer {
             if count == 0 {
                 return Ok(());
             }
+            self.has_moved |= self.outgoing.iter().any(|(frame, _)| frame.step != PING);
             (*moved, self.written, self.last_spoken) = (true, self.written + count, Instant::now());
             while let Some(size) = self
                 .outgoing
@@ -213,6 +224,8 @@ impl Peer {
             if count == 0 {
                 break;
             }
+            self.has_moved |= self.read >= FRAME_HEADER
+                || self.read + count == FRAME_HEADER && self.incoming.step != PING;
             (*moved, total, self.read) = (true, total + count, self.read + count);
             if self.read == FRAME_HEADER + self.incoming.length as usize {
                 self.deliver(traffic)?;
@@ -243,7 +256,7 @@ impl Peer {
         self.read = 0;
         let content = std::mem::take(&mut self.signal);
         match self.incoming {
-            Frame { step: PING, .. } => {}
+            Frame { step: PING, chunk, .. } => self.is_at_work |= chunk == 1,
             Frame { step: ABORT, .. } => {
                 self.abort_reason = Some(
                     String::from_utf8_lossy(&content)

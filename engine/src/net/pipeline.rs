@@ -102,10 +102,20 @@ impl<'a> Pipeline<'a> {
 
     /// Computes a batch, then sends and receives what it can. Says whether there is more to do at once.
     pub fn turn(&mut self, lane: &mut Lane) -> Result<bool> {
-        self.compute(&mut lane.peers)?;
+        if self.compute(&mut lane.peers)? {
+            lane.note_progress();
+        }
         let moved = lane.pump(self)?;
         self.retire();
         Ok(moved || !self.ready.is_empty() || self.started < self.window_end())
+    }
+
+    /// Whether the oldest chunk lacks a frame of `peer`, or that peer does not take what it is sent.
+    pub fn awaits(&self, peer: &Peer) -> bool {
+        let (side, steps) = (self.role.side_of(peer.role), self.program().steps.len());
+        let lacks_frame =
+            |flight: &Flight| flight.step < steps && flight.missing[side] <= flight.step;
+        self.flights.front().is_some_and(lacks_frame) || !peer.has_sent_all()
     }
 
     pub fn is_done(&self, lane: &Lane) -> bool {
@@ -169,8 +179,9 @@ impl<'a> Pipeline<'a> {
         (index - self.oldest) as usize
     }
 
-    /// Takes one step of each chunk in turn, so that a peer gets the frames of one round together.
-    fn compute(&mut self, peers: &mut [Peer; 2]) -> Result<()> {
+    /// Takes one step of each chunk in turn, so that a peer gets the frames of one round together. Says
+    /// whether there was any to take.
+    fn compute(&mut self, peers: &mut [Peer; 2]) -> Result<bool> {
         let (mut bytes, mut began) = (0, None);
         for _ in 0..BATCH_STEPS {
             let index = if self.started < self.window_end() {
@@ -189,7 +200,7 @@ impl<'a> Pipeline<'a> {
         }
         self.stats.busy[self.role as usize] +=
             began.map(|began| began.elapsed()).unwrap_or_default();
-        Ok(())
+        Ok(began.is_some())
     }
 
     /// Computes a chunk's next step, and any that follow with no frame to send or to wait for. Returns

@@ -3,18 +3,14 @@
 //! Each party dials the next one again for each lane, and shows a ticket that it got on the first. The
 //! three then keep as many lanes as came about everywhere, so a path that refuses more costs only speed.
 
-use std::collections::VecDeque;
 use std::io;
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use rustix::event::{PollFd, PollFlags};
-
 use super::channel::{Channel, wait};
-use super::connect::MAX_CALLERS;
 use super::handshake::{HANDSHAKE_TIME, Handshake};
-use super::lane::Lane;
+use super::lobby::Lobby;
 use super::tls::{Tls, explain};
 use super::{Mesh, lanes_for};
 use crate::run::random_bytes;
@@ -75,7 +71,7 @@ pub(super) fn widen(
     for (dialled, answered) in calls.into_iter().flatten().zip(answered).take(further.into()) {
         let missing = || Error::run(format!("{previous} counts a connection that never came"));
         let answered = answered.ok_or_else(|| mesh.give_up(missing()))?;
-        mesh.lanes.push(Lane::new(mesh.role, [dialled, answered]));
+        mesh.add_lane([dialled, answered]);
     }
     Ok(())
 }
@@ -121,18 +117,13 @@ fn answer(
     is_settled: &AtomicBool,
 ) -> Vec<Option<Channel>> {
     let mut answered: Vec<Option<Channel>> = (1..lanes).map(|_| None).collect();
-    let mut callers = VecDeque::<Handshake>::new();
+    let mut lobby = Lobby::default();
     while answered.iter().any(Option::is_none) && !is_settled.load(Ordering::Relaxed) {
-        let interests = callers.iter().filter_map(|caller| caller.channel.interest(true, false));
-        wait(interests.chain([PollFd::new(listener, PollFlags::IN)]), TICK);
-        for (socket, _) in std::iter::from_fn(|| listener.accept().ok()).take(MAX_CALLERS) {
-            callers.extend(
-                tls.session(false).and_then(|tls| Handshake::start(socket, Some(tls), &[])),
-            );
-        }
-        for mut caller in std::mem::take(&mut callers) {
+        wait(lobby.interests(listener), TICK);
+        lobby.admit(listener, |socket| Handshake::start(socket, Some(tls.session(false)?), &[]));
+        for mut caller in std::mem::take(&mut lobby.speaking) {
             match caller.advance::<17>() {
-                Ok(None) => callers.push_back(caller),
+                Ok(None) => lobby.speaking.push_back(caller),
                 Ok(Some([lane @ 1..=u8::MAX, shown @ ..])) if shown == ticket => {
                     if let Some(place @ None) = answered.get_mut(usize::from(lane) - 1) {
                         *place = caller.channel.queue(&[lane]).ok().map(|()| caller.channel);
@@ -141,7 +132,6 @@ fn answer(
                 _ => {}
             }
         }
-        callers.drain(..callers.len().saturating_sub(MAX_CALLERS + lanes));
     }
     answered
 }

@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 
 use zeroize::Zeroizing;
 
+use super::custody::Release;
 use super::offer::{self, Offer};
 use super::session::pair_seed;
-use super::{Holding, Party, Source, Work};
+use super::{Holding, Server, Source, Work};
 use crate::bytes::{Reader, put_text};
 use crate::run::{Agreement, Inputs, Seed, random_bytes};
 use crate::share::{Destination, Header};
@@ -38,7 +39,7 @@ struct Prepared {
     seeds: [Seed; 2],
 }
 
-impl Party {
+impl Server {
     /// Sends each peer what `write` makes of `own`, and returns that with what `read` makes of theirs.
     /// If any of the three has an error instead, all three fail with it.
     pub(crate) fn confer<O, T>(
@@ -56,7 +57,7 @@ impl Party {
             }
         });
         let answers = self.mesh.exchange(messages);
-        let (own, answers, peers) = (own?, answers?, self.role().peers());
+        let (own, answers, peers) = (own?, answers?, self.mesh.role.peers());
         let [first, second] = [0, 1].map(|side| {
             let (mut bytes, peer) = (Reader(&answers[side]), peers[side]);
             let answer = match bytes.flag() {
@@ -71,7 +72,7 @@ impl Party {
     }
 
     pub(super) fn meet(&mut self, work: &Work) -> Result<Meeting> {
-        let (role, own) = (self.role(), self.prepare(work));
+        let (role, own) = (self.mesh.role, self.prepare(work));
         let write = |Prepared { offer, seeds, .. }: &Prepared, side: usize, out: &mut Vec<u8>| {
             offer.encode(out);
             out.extend(*seeds[side].0);
@@ -86,48 +87,20 @@ impl Party {
         Ok(Meeting { offers, holding, destination, seeds })
     }
 
-    /// The plan that all three have, and for the helper the seeds of the fresh tables.
+    /// The plan that all three have.
     pub(super) fn agree<'a>(
         &mut self,
         work: &Work,
         offers: &'a [Offer; 3],
-        holding: &Holding,
-    ) -> Result<(Agreement<'a>, Vec<Seed>)> {
-        let (role, gist, planned) = (self.role(), offer::gist(offers), self.plan(work, offers));
-        let fresh_tables = offers[1].tables.iter().filter(|table| table.is_fresh()).count();
-        let write_keys = |out: &mut Vec<u8>| {
-            out.extend(holding.tables.iter().filter_map(Half::seed).flat_map(|seed| *seed.0))
-        };
-        let read_keys = |bytes: &mut Reader| (0..fresh_tables).map(|_| read_seed(bytes)).collect();
-
+    ) -> Result<Agreement<'a>> {
+        let (role, gist, planned) = (self.mesh.role, offer::gist(offers), self.plan(work, offers));
         if self.precedents.0.contains(&gist) {
-            let agreement = planned.map_err(|error| self.mesh.give_up(error))?;
-            let mut fresh_keys = Vec::new();
-            if fresh_tables > 0 && role == Role::Kh {
-                let mut message = Zeroizing::new(Vec::with_capacity(16 * fresh_tables));
-                write_keys(&mut message);
-                self.mesh.tell(Role::Helper, message)?;
-            } else if fresh_tables > 0 && role == Role::Helper {
-                let keys: Option<_> = read_keys(&mut Reader(&self.mesh.hear(Role::Kh)?));
-                fresh_keys = keys.ok_or_else(|| self.mesh.give_up_on_nonsense(Role::Kh))?;
-            }
-            return Ok((agreement, fresh_keys));
+            return planned.map_err(|error| self.mesh.give_up(error));
         }
-
-        let write = |agreement: &Agreement, side: usize, out: &mut Vec<u8>| {
-            out.extend(agreement.plan.digest());
-            if (role, role.peers()[side]) == (Role::Kh, Role::Helper) {
-                write_keys(out);
-            }
-        };
-        let read = |peer, bytes: &mut Reader| {
-            let (digest, has_keys) =
-                (bytes.array::<32>()?, (peer, role) == (Role::Kh, Role::Helper));
-            Some((digest, if has_keys { read_keys(bytes)? } else { Vec::new() }))
-        };
-        let (agreement, theirs) = self.confer(planned, write, read)?;
-        if let Some(side) = theirs.iter().position(|(digest, _)| *digest != agreement.plan.digest())
-        {
+        let write =
+            |agreement: &Agreement, _, out: &mut Vec<u8>| out.extend(agreement.plan.digest());
+        let (agreement, theirs) = self.confer(planned, write, |_, bytes| bytes.array::<32>())?;
+        if let Some(side) = theirs.iter().position(|digest| *digest != agreement.plan.digest()) {
             return Err(Error::input(format!(
                 "{} and {role} planned the job differently: install the same jos on all three",
                 role.peers()[side]
@@ -135,17 +108,47 @@ impl Party {
         }
         self.precedents.0.push_front(gist);
         self.precedents.0.truncate(PRECEDENTS);
-        Ok((agreement, theirs.into_iter().flat_map(|(_, keys)| keys).collect()))
+        Ok(agreement)
+    }
+
+    /// The KH gives the helper the seeds that its programs load, and no others. The helper returns them.
+    pub(super) fn hand_over_seeds(
+        &mut self,
+        agreement: &Agreement,
+        holding: &Holding,
+    ) -> Result<Vec<Seed>> {
+        let count = agreement.helper_places().count();
+        match self.mesh.role {
+            Role::Kh if count > 0 => {
+                let mut message = Zeroizing::new(Vec::with_capacity(16 * count));
+                message.extend(
+                    agreement.seeds_for_helper(&holding.tables).iter().flat_map(|seed| *seed.0),
+                );
+                self.mesh.tell(Role::Helper, message).map(|()| Vec::new())
+            }
+            Role::Helper if count > 0 => {
+                let message = self.mesh.hear(Role::Kh)?;
+                let mut bytes = Reader(&message);
+                let seeds: Option<_> = (0..count).map(|_| read_seed(&mut bytes)).collect();
+                seeds.ok_or_else(|| self.mesh.give_up_on_nonsense(Role::Kh))
+            }
+            _ => Ok(Vec::new()),
+        }
     }
 
     fn prepare(&mut self, work: &Work) -> Result<Prepared> {
-        let holding = work.holding(self.role())?;
+        let mut holding = work.holding(self.mesh.role)?;
         let headers = |halves: &[Half]| halves.iter().map(|half| half.header.clone()).collect();
         let (description, options, schema_tag) = match &work.source {
             Source::Compiled(job) => (&job.description, &job.options, job.schema_tag),
             Source::Expressions(expressions, options) => (expressions, options, [0; 16]),
         };
+        let Release { seal, recipient } = match &self.custody {
+            Some(custody) => custody.admit(&mut holding, description, work.recipient)?,
+            None => Release::default(),
+        };
         let offer = Offer {
+            recipient,
             description: description.clone(),
             precision: options.precision,
             exact: options.exact,
@@ -160,8 +163,8 @@ impl Party {
             schema_tag,
             nonce: random_bytes()?,
         };
-        let destination = (self.role() != Role::Helper)
-            .then(|| Destination::new(work.output.as_deref(), self.spare.take()))
+        let destination = (self.mesh.role != Role::Helper)
+            .then(|| Destination::new(work.output.as_deref(), self.spare.take(), seal))
             .transpose()?;
         let seeds = [Seed::random()?, Seed::random()?];
         #[cfg(test)]
@@ -171,7 +174,8 @@ impl Party {
 
     fn plan<'a>(&mut self, work: &Work, offers: &'a [Offer; 3]) -> Result<Agreement<'a>> {
         let round_trip = offer::round_trip(offers);
-        let Offer { tables, has_other, extent, parts, folded_rows, .. } = &offers[0];
+        let Offer { tables, has_other, extent, parts, folded_rows, .. } =
+            &offers[Role::Kh as usize];
         let result_identity = *Seed::derived(&offers.each_ref().map(|offer| &offer.nonce[..])).0;
         let inputs = Inputs {
             tables: tables.iter().collect(),

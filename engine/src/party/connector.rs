@@ -3,6 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::Server;
+use super::custody::Custody;
 use crate::{Cancel, Cluster, Key, Party, Result, Role, net};
 
 /// Settings for a [`Party`] that is about to connect. [`Party::builder`] makes one.
@@ -30,7 +32,7 @@ impl Party {
 }
 
 impl<'a> Connector<'a> {
-    /// How long to wait for the peers to come, and later for a silent one. The default is a minute.
+    /// How long to wait for the peers to come, and later for one that is silent or stuck. The default is a minute.
     #[must_use]
     pub fn timeout(self, timeout: Duration) -> Connector<'a> {
         Connector { timeout, ..self }
@@ -53,18 +55,17 @@ impl<'a> Connector<'a> {
     /// The party's jobs will use at most as many threads as the current rayon pool has now.
     pub fn connect(mut self) -> Result<Party> {
         let simd = crate::run::chosen_simd()?;
-        Party::on(
-            net::connect(
-                self.role,
-                self.cluster,
-                self.key,
-                rayon::current_num_threads(),
-                self.timeout,
-                &self.cancel,
-                &mut self.notify,
-            )?,
-            simd,
-        )
+        let mesh = net::connect(
+            self.role,
+            self.cluster,
+            self.key,
+            rayon::current_num_threads(),
+            self.timeout,
+            &self.cancel,
+            &mut self.notify,
+        )?;
+        let custody = Custody { key: self.key.clone(), cluster: self.cluster.id() };
+        Party::of(Server::on(mesh, simd, Some(custody))?)
     }
 }
 

@@ -5,8 +5,8 @@ use std::time::Duration;
 use crate::bytes::{Reader, put_list, put_text};
 use crate::error::refuse;
 use crate::run::Extent;
-use crate::share::{Header, MAX_ROWS};
-use crate::{Favor, Result, Role};
+use crate::share::{Header, MAX_ROWS, VERSION};
+use crate::{Favor, Recipient, Result, Role};
 
 #[derive(Clone, Default)]
 pub(super) struct Offer {
@@ -21,6 +21,8 @@ pub(super) struct Offer {
     pub extent: Extent,
     pub parts: Vec<Header>,
     pub folded_rows: u64,
+    /// The one that a holder will seal its result to, or that the helper was told.
+    pub recipient: Option<Recipient>,
     pub round_trip_micros: u32,
     /// Stands for the columns that its job was compiled against, if it came compiled.
     pub schema_tag: [u8; 16],
@@ -38,7 +40,8 @@ impl Offer {
         out.extend([self.schema_tag, self.nonce].as_flattened());
         [&self.tables, &self.parts]
             .into_iter()
-            .for_each(|tables| put_list(out, tables, |out, table| table.encode(out)));
+            .for_each(|tables| put_list(out, tables, |out, table| table.encode(out, VERSION)));
+        put_list(out, self.recipient.as_slice(), |out, recipient| out.extend(recipient.0));
         let (extent, row) = match self.extent {
             Extent::Whole => (0, 0),
             Extent::Shard { first_row } => (1, first_row),
@@ -61,8 +64,13 @@ impl Offer {
             favor: *FAVORS.get(usize::from(bytes.u8()?))?,
             schema_tag: bytes.array()?,
             nonce: bytes.array()?,
-            tables: bytes.list(Header::decode)?,
-            parts: bytes.list(Header::decode)?,
+            tables: bytes.list(|bytes| Header::decode(bytes, VERSION))?,
+            parts: bytes.list(|bytes| Header::decode(bytes, VERSION))?,
+            recipient: match bytes.list(Reader::array)?[..] {
+                [] => None,
+                [key] => Some(Recipient(key)),
+                _ => return None,
+            },
             has_other: bytes.flag()?,
             extent: match (bytes.u8()?, bytes.u64()?) {
                 (0, 0) => Extent::Whole,
@@ -83,12 +91,17 @@ pub(super) fn round_trip(offers: &[Offer; 3]) -> Duration {
     )
 }
 
-/// A hash of all in the `offers` but what is random.
+/// A hash of all in the `offers` that a plan depends on.
 pub(super) fn gist(offers: &[Offer; 3]) -> [u8; 32] {
     let mut bytes = Vec::new();
     for mut offer in offers.iter().cloned() {
         offer.nonce = [0; 16];
-        offer.tables.iter_mut().chain(&mut offer.parts).for_each(|table| table.identity = [0; 16]);
+        offer
+            .tables
+            .iter_mut()
+            .chain(&mut offer.parts)
+            .for_each(|table| (table.identity, table.terms) = ([0; 16], None));
+        offer.recipient = None;
         offer.encode(&mut bytes);
     }
     blake3::hash(&bytes).into()
@@ -119,7 +132,16 @@ pub(super) fn compare(offers: &[Offer; 3]) -> Result<()> {
             );
         }
     }
-    let [evh, kh, _] = offers;
+    let [evh, kh, helper] = offers;
+    if evh.recipient != kh.recipient || helper.recipient.is_some_and(|to| Some(to) != evh.recipient)
+    {
+        let [evh, kh, helper] = offers
+            .each_ref()
+            .map(|offer| offer.recipient.map_or("none".to_owned(), |to| to.short()));
+        refuse!(
+            "the parties have different recipients: evh has {evh}, kh has {kh}, and helper has {helper}. Give both holders the same --to, and the helper that or none"
+        );
+    }
     if (evh.has_other, evh.extent, evh.parts.len()) != (kh.has_other, kh.extent, kh.parts.len()) {
         refuse!(
             "only one of the holders has a table to match against, a shard or these parts to merge: give both the same"

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::Party;
+use super::Server;
 use crate::Result;
 use crate::run::{Ends, Machine, Pass, Runner, Seed, Stream, Task};
 
 pub(super) struct Session<'a> {
-    party: &'a mut Party,
+    party: &'a mut Server,
     /// For each peer, a seed that both drew a part of.
     seeds: [Seed; 2],
     passes: u64,
@@ -25,7 +25,7 @@ pub(super) fn pass_key(pair_seed: &Seed, pass: u64) -> Seed {
 }
 
 impl<'a> Session<'a> {
-    pub fn new(party: &'a mut Party, seeds: [Seed; 2], round_trip: Duration) -> Session<'a> {
+    pub fn new(party: &'a mut Server, seeds: [Seed; 2], round_trip: Duration) -> Session<'a> {
         Session { party, seeds, passes: 0, round_trip }
     }
 }
@@ -38,7 +38,7 @@ impl Runner for Session<'_> {
             self.passes = 1;
         }
         let streams = self.seeds.each_ref().map(|seed| Stream::new(&pass_key(seed, self.passes)));
-        let (Party { mesh, simd, stats, threads, .. }, (feed, sink)) = (&mut *self.party, ends[0]);
+        let (Server { mesh, simd, stats, threads, .. }, (feed, sink)) = (&mut *self.party, ends[0]);
         let machine = Machine::new(&pass.stage.programs[mesh.role as usize], streams, *simd);
         let threads = threads.unwrap_or_else(rayon::current_num_threads);
         *stats =

@@ -3,11 +3,14 @@
 use std::collections::{HashMap, HashSet};
 use std::net::TcpListener;
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU8, Ordering};
 
 use super::session::{pair_seed, pass_key};
 use crate::run::Seed;
 use crate::run::ledger::{Blunder, Ledger, Secret, kept_during};
-use crate::{Cluster, Column, Favor, Field, Half, Key, Options, Party, Role, Type, Work};
+use crate::{
+    Cluster, Column, Favor, Field, Half, Key, Options, Party, Protection, Role, Type, Work,
+};
 
 /// They make four lanes, of which the EVH runs two on each thread.
 const THREADS: [usize; 3] = [2, 4, 3];
@@ -26,20 +29,29 @@ static TABLE: LazyLock<(Half, Half)> = LazyLock::new(|| {
 
 /// Runs the jobs over TLS, where the `culprits` make a `blunder`.
 fn ledgers(blunder: Option<Blunder>, culprits: &[Role]) -> [Ledger; 3] {
+    ledgers_of(&JOBS, &TABLE, blunder, culprits)
+}
+
+fn ledgers_of(
+    jobs: &[&[&str]],
+    table: &(Half, Half),
+    blunder: Option<Blunder>,
+    culprits: &[Role],
+) -> [Ledger; 3] {
+    static HOSTS: AtomicU8 = AtomicU8::new(1);
     let keys = [(); 3].map(|()| Key::generate().unwrap());
     // No other test listens on these addresses, so the ports stay free once they are found.
-    let host =
-        format!("127.0.{}.{}", 1 + blunder.map_or(0, |it| 1 + it as usize), 1 + culprits.len());
+    let host = format!("127.0.1.{}", HOSTS.fetch_add(1, Ordering::Relaxed));
     let host = if TcpListener::bind((&*host, 0)).is_ok() { &*host } else { "127.0.0.1" };
     let free = [(); 3].map(|()| TcpListener::bind((host, 0)).unwrap());
     let addresses = free.map(|listener| listener.local_addr().unwrap().to_string());
     let cluster = Cluster::new([0, 1, 2].map(|at| (&*addresses[at], &keys[at]))).unwrap();
-    let halves = [Some(&TABLE.0), Some(&TABLE.1), None];
+    let halves = [Some(&table.0), Some(&table.1), None];
     let play = |role: Role| {
         let me = role as usize;
         let mut party = Party::builder(role, &cluster, &keys[me]).connect().unwrap();
-        assert_eq!(party.mesh.lanes(), 4);
-        for job in JOBS {
+        assert_eq!(party.server().mesh.lanes(), 4);
+        for &job in jobs {
             let work = Work::compile(job, &Options::default().favor(Favor::Bits));
             party.run(&halves[me].into_iter().fold(work, Work::input)).unwrap();
         }
@@ -56,8 +68,12 @@ fn ledgers(blunder: Option<Blunder>, culprits: &[Role]) -> [Ledger; 3] {
 
 /// The keys of its pads. Those of the input are drawn again whenever the input is read, as they must be.
 fn pad_keys(ledger: &Ledger) -> HashSet<Secret> {
-    let input = *TABLE.1.seed().unwrap().0;
-    ledger.uses.iter().map(|used| used.key).filter(|&key| key != input).collect()
+    let inputs = seeds_of(&TABLE.1);
+    ledger.uses.iter().map(|used| used.key).filter(|key| !inputs.contains(key)).collect()
+}
+
+fn seeds_of(kh: &Half) -> Vec<Secret> {
+    kh.seeds().iter().map(|seed| *seed.0).collect()
 }
 
 fn reuses_a_counter(ledger: &Ledger) -> bool {
@@ -116,7 +132,7 @@ fn no_counter_is_used_twice_and_no_party_can_derive_the_third_stream() {
     let ledgers = ledgers(None, &[]);
     assert_eq!(audit(&ledgers), [""; 0]);
     assert!(
-        !seen(&ledgers[0]).contains(&*TABLE.1.seed().unwrap().0),
+        seeds_of(&TABLE.1).iter().all(|seed| !seen(&ledgers[0]).contains(seed)),
         "the EVH has the input's keys"
     );
     for (ledger, threads) in ledgers.iter().zip(THREADS) {
@@ -125,7 +141,7 @@ fn no_counter_is_used_twice_and_no_party_can_derive_the_third_stream() {
             .uses
             .iter()
             .for_each(|used| _ = users.entry(used.key).or_default().insert(used.thread));
-        users.remove(&*TABLE.1.seed().unwrap().0);
+        users.retain(|key, _| !seeds_of(&TABLE.1).contains(key));
         assert!(users.len() > 20, "only {} keys", users.len());
         assert_eq!(users.values().map(HashSet::len).max(), Some(threads));
     }
@@ -143,4 +159,18 @@ fn the_audit_fails_if_both_peers_get_the_same_seed() {
     assert!(findings.contains(&"helper can derive the third stream".to_owned()), "{findings:?}");
     let findings = audit(&ledgers(Some(Blunder::OneSeedForBothPeers), &[Role::Kh]));
     assert_eq!(findings, ["kh gives both peers one seed"]);
+}
+
+#[test]
+fn the_helper_hears_only_the_seeds_that_its_program_loads() {
+    let heard = |job: &str, table: &(Half, Half)| {
+        let seen = seen(&ledgers_of(&[&[job]], table, None, &[])[Role::Helper as usize]);
+        seeds_of(&table.1).iter().map(|seed| seen.contains(seed)).collect::<Vec<bool>>()
+    };
+    assert_eq!(heard("a * b", &TABLE), [true, true]);
+    assert_eq!(heard("b * b", &TABLE), [false, true]);
+    assert_eq!(heard("count()", &TABLE), [false, false]);
+    let columns = crate::decrypt(&TABLE.0, &TABLE.1).unwrap();
+    let withheld = crate::encrypt_with(&columns, &Protection::default().without_helper_keys());
+    assert_eq!(heard("a * b", &withheld.unwrap()), [false, false]);
 }

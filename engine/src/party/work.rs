@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use crate::error::refuse;
 use crate::run::{Extent, Inputs};
 use crate::share::Identity;
-use crate::{Half, Job, Options, Result, Role};
+use crate::{Half, Job, Options, Recipient, Result, Role};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Source<'a> {
@@ -33,6 +33,7 @@ pub struct Work<'a> {
     other: Option<&'a Half>,
     portion: Portion,
     pub(crate) output: Option<PathBuf>,
+    pub(super) recipient: Option<Recipient>,
 }
 
 /// A holder's tables for one run.
@@ -67,7 +68,14 @@ impl<'a> Work<'a> {
     }
 
     fn of(source: Source<'a>) -> Work<'a> {
-        Work { source, inputs: Vec::new(), other: None, portion: Portion::Whole, output: None }
+        Work {
+            source,
+            inputs: Vec::new(),
+            other: None,
+            portion: Portion::Whole,
+            output: None,
+            recipient: None,
+        }
     }
 
     /// Adds this party's half of a table. Several tables, such as those of several owners, are
@@ -108,6 +116,13 @@ impl<'a> Work<'a> {
     #[must_use]
     pub fn output(self, path: impl Into<PathBuf>) -> Work<'a> {
         Work { output: Some(path.into()), ..self }
+    }
+
+    /// Seals the result to `recipient`, whom the terms of all inputs must allow. Where they allow just one,
+    /// that is the default. Otherwise a result of sealed inputs stays sealed to its holders.
+    #[must_use]
+    pub fn to(self, recipient: Recipient) -> Work<'a> {
+        Work { recipient: Some(recipient), ..self }
     }
 
     /// Finds what is wrong with this work for `role`, as far as that shows without the peers.

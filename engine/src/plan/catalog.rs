@@ -253,6 +253,10 @@ impl Job {
                         &Call { inputs: &inputs, bits, parameters: &parameters },
                     )?;
                     planner.report(&title)?;
+                    planner.exempt.extend(values.iter().filter_map(|value| match &value.data {
+                        Data::Number(Number { form: Form::Fixed(x), .. }) => Some(x.int),
+                        _ => None,
+                    }));
                     let output = |(name, value): (&&str, Value)| Output {
                         name: name.to_string(),
                         value,

@@ -2,6 +2,7 @@
 
 use super::Planner;
 use super::integer::{Int, power};
+use super::low_bits::Promise;
 use super::number::{ErrorBound, Float, fraction_bits};
 use super::real::{self, exp2};
 use super::value::Presence;
@@ -14,8 +15,8 @@ const ROOMY_PRECISION: u32 = 40;
 pub struct Cell {
     /// Its bits, as one number.
     pub count: Int,
-    /// That of the double that it decrypts to.
-    pub error: ErrorBound,
+    /// That of the double that it decrypts to, with room for printing.
+    pub bound: ErrorBound,
     pub overflow: Option<Secret>,
 }
 
@@ -44,30 +45,33 @@ impl Fate {
         Fate { keep, overflow: cx.any_of([overflow, lost]), may_lose_digits }
     }
 
-    fn cell(self, count: Int, x: &Float) -> Cell {
-        let error = x.error.plus(if self.may_lose_digits || self.overflow.is_some() {
-            layout::UNDERFLOW_ERROR
-        } else {
-            0.0
-        });
+    fn cell(self, count: Int, x: &Float, promise: Promise) -> Cell {
+        let may_underflow = self.may_lose_digits || self.overflow.is_some();
+        let error = x.error.plus(if may_underflow { layout::UNDERFLOW_ERROR } else { 0.0 });
         // A bound below a double's last bit would have hundreds of digits printed.
-        let least = ErrorBound::mixed(0.0, if error.is_zero() { 0.0 } else { exp2(-57) });
-        Cell {
-            count,
-            error: error.either(least).tightened(x.sizes[1].min(f64::MAX)),
-            overflow: self.overflow,
-        }
+        let least = ErrorBound::mixed(0.0, if error.is_zero() { 0.0 } else { exp2(-53) });
+        let error = error.either(least).tightened(x.sizes[1].min(f64::MAX));
+        Cell { count, bound: promise.covering(error).bound, overflow: self.overflow }
     }
 }
 
 /// `x` must be at scale 1. Rows that are not `present` become zero, and those that are `lost` overflow.
 pub fn cell(p: &mut Planner, x: &Float, present: Presence, lost: Option<Secret>) -> Cell {
+    let room = layout::FRACTION.len() as u32;
+    let most = if x.error.is_zero() { room } else { room.min(fraction_bits(p.precision) - 1) };
+    let rounded =
+        x.clone().rounded(if x.error.is_zero() { 0.0 } else { exp2(-i64::from(most)) + exp2(-53) });
+    let promise = Promise::of(p, rounded.error.tightened(x.sizes[1].min(f64::MAX)));
+    let count = most.min(promise.mantissa_bits(2.0, x.sizes));
+    let count = if count < most { count - 1 } else { count };
     let is_nearly_in_place =
         !x.signs.negative && !x.error.is_zero() && stray(p, x) <= p.tolerance() / 2.0;
-    if is_nearly_in_place && !p.ints.born_as_bits(x.mantissa) && p.precision <= ROOMY_PRECISION {
-        by_adding(p, x, present, lost)
+    let needs_bits = p.ints.born_as_bits(x.mantissa) || promise.has_absolute_part(x);
+    if is_nearly_in_place && !needs_bits && p.precision <= ROOMY_PRECISION {
+        let x = x.shortened(p, count);
+        by_adding(p, x, promise, present, lost)
     } else {
-        by_bits(p, x, present, lost)
+        by_bits(p, x, count, promise, present, lost)
     }
 }
 
@@ -81,8 +85,13 @@ fn stray(p: &Planner, x: &Float) -> f64 {
 
 /// The fields are added up in a ring. A mantissa just out of its place carries into the exponent, and that
 /// gives a float just as near, so no bit of it needs to be found.
-fn by_adding(p: &mut Planner, x: &Float, present: Presence, lost: Option<Secret>) -> Cell {
-    let x = x.shortened(p, fraction_bits(p.precision) - 1);
+fn by_adding(
+    p: &mut Planner,
+    x: Float,
+    promise: Promise,
+    present: Presence,
+    lost: Option<Secret>,
+) -> Cell {
     let length = x.lowest_top() as u32;
     let top = p.ints.linear(&[(1.into(), x.exponent)], length);
     let fate = Fate::of(p, &x, top, present, lost);
@@ -110,13 +119,20 @@ fn by_adding(p: &mut Planner, x: &Float, present: Presence, lost: Option<Secret>
         0,
     );
     let carried = stray(p, &x) * 0.51;
-    fate.cell(count, &x.rounded(carried))
+    fate.cell(count, &x.rounded(carried), promise)
 }
 
-fn by_bits(p: &mut Planner, x: &Float, present: Presence, lost: Option<Secret>) -> Cell {
+fn by_bits(
+    p: &mut Planner,
+    x: &Float,
+    count: u32,
+    promise: Promise,
+    present: Presence,
+    lost: Option<Secret>,
+) -> Cell {
     let room = layout::FRACTION.len() as u32;
-    let x = x
-        .normal(p, if x.error.is_zero() { room } else { room.min(fraction_bits(p.precision) - 1) });
+    let mut x = x.normal(p, count);
+    promise.clear_below_absolute(p, &mut x.fraction, x.top, &mut x.float);
     let fate = Fate::of(p, &x.float, x.top, present, lost);
     let biased = p.ints.linear(&[(1.into(), x.top)], layout::BIAS);
     let exponent = p.ints.bits(biased, layout::EXPONENT.len() as u32);
@@ -126,5 +142,5 @@ fn by_bits(p: &mut Planner, x: &Float, present: Presence, lost: Option<Secret>) 
     bits.extend([fate.keep, fate.overflow.unwrap_or(Secret::zero(1))]);
     let count = p.ints.with_bits(&bits, [0.into(), power(layout::BITS) - 1]);
     let is_double = x.fraction.len() + layout::BEYOND_DOUBLE <= room as usize;
-    fate.cell(count, &x.float.rounded(if is_double { 0.0 } else { exp2(-53) }))
+    fate.cell(count, &x.float.rounded(if is_double { 0.0 } else { exp2(-53) }), promise)
 }

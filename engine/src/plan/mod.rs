@@ -16,6 +16,7 @@ mod float_output;
 mod function;
 mod inputs;
 mod integer;
+mod low_bits;
 mod notes;
 mod number;
 mod outputs;
@@ -68,6 +69,8 @@ pub(crate) struct Planner {
     precisions: Vec<u32>,
     folds: Folds,
     notes: Notes,
+    /// Counts that keep their low bits where they are large: see [`low_bits::Origin::Exempt`].
+    exempt: Vec<integer::Int>,
 }
 
 impl Planner {
@@ -168,6 +171,7 @@ fn pass(
         precisions: lessons.precisions,
         folds: Folds::new(inputs.iter().any(|input| input.field.is_of_other())),
         notes: Notes::default(),
+        exempt: Vec::new(),
     };
     let values = (0..).zip(inputs).map(|(index, input)| inputs::value(p, index, input)).collect();
     let (mut results, mut outputs) = (<[Vec<Wire>; 3]>::default(), Vec::new());

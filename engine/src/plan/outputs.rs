@@ -1,11 +1,12 @@
-//! From values to stored columns: empty rows zeroed, a bound that leaves room for printing, and a fresh pad.
+//! From values to stored columns: empty rows zeroed, low bits dropped, and a fresh pad.
 
 use jos_kernels::Kind;
 
 use super::float_output::{self, Cell};
-use super::integer::Int;
+use super::integer::{Int, RING_BITS};
+use super::low_bits::{Origin, Promise, SLACK, Trimmed, with_room};
 use super::notes::too_wide;
-use super::number::{ErrorBound, Form, Notation};
+use super::number::{ErrorBound, Form, Notation, Number};
 use super::real::exp2;
 use super::result_type::{Typed, typed};
 use super::value::{Data, Presence, Value};
@@ -15,12 +16,6 @@ use crate::data::{Bound, float_layout as layout};
 use crate::protocol::{Context, Secret};
 use crate::share::{Encoding, Stored};
 use crate::{Field, Result, Type};
-
-/// Covers the rounding of the `f64` arithmetic in which bounds are worked out.
-const SLACK: f64 = 1.0 + 1e-9;
-/// Where the precision leaves room, a bound is up to this many times the error of computing. The last
-/// printed digit is then larger than that error, so 2 prints as 2.000 and not as 1.999.
-const MOST_ROOM: f64 = 25.0;
 
 type Pieces = (Encoding, Vec<[Wire; 2]>);
 
@@ -47,35 +42,61 @@ fn release_bits(cx: &mut Context, bits: &[Secret], keep: Presence) -> Pieces {
     (Encoding::Xor, bits.chunks(32).map(limb).collect())
 }
 
-fn release_integer(p: &mut Planner, x: Int, width: u32, keep: Presence) -> Pieces {
+/// The `width` bits of `x` above the `dropped` ones. Each holder drops those of its own side, which rounds
+/// down or up, as the pad falls.
+fn release_integer(p: &mut Planner, x: Int, dropped: u32, width: u32, keep: Presence) -> Pieces {
     if p.ints.born_as_bits(x) {
-        let bits = p.ints.bits(x, width);
-        return release_bits(&mut p.ints.cx, &bits, keep);
+        let bits = p.ints.bits(x, dropped + width);
+        return release_bits(&mut p.ints.cx, &bits[dropped as usize..], keep);
     }
-    let (x, cx) = (p.ints.ring(x, width), &mut p.ints.cx);
+    if dropped + width > RING_BITS {
+        let x = p.ints.truncated(x, dropped);
+        return release_integer(p, x, 0, width, keep);
+    }
+    let (x, cx) = (p.ints.ring(x, dropped + width), &mut p.ints.cx);
     let x = keep.map_or(x, |keep| cx.gate(keep, x));
     let sides = cx.release(x);
-    limbs(cx, sides, width)
+    limbs(cx, sides, dropped, width)
 }
 
-pub fn limbs(cx: &mut Context, sides: [Wire; 2], width: u32) -> Pieces {
+pub fn limbs(cx: &mut Context, sides: [Wire; 2], dropped: u32, width: u32) -> Pieces {
     let kind = Kind::of(width).min(Kind::W32);
     // Bits above the width are cut off: their difference could tell more than the result does.
-    let limb = |shift| sides.map(|side| cx.graph.field(side, shift, width - shift, kind));
+    let limb = |shift| sides.map(|side| cx.graph.field(side, dropped + shift, width - shift, kind));
     (Encoding::Additive, (0..width).step_by(32).map(limb).collect())
 }
 
-fn published(p: &Planner, ty: Type, error: ErrorBound) -> Bound {
-    let room = match ty {
-        Type::Bool => 1.0,
-        Type::Fixed { .. } | Type::Float => {
-            (0.99 / p.looseness(error)).clamp(SLACK / (1.0 - Bound::PRINTING), MOST_ROOM)
-        }
-        _ => SLACK,
-    };
-    let terms = [error.absolute, error.relative, error.quadratic].map(|term| term * room);
+fn published(p: &Planner, bound: ErrorBound) -> Bound {
+    let terms = [bound.absolute, bound.relative, bound.quadratic];
     let asked = exp2(-i64::from(p.choices.precision));
-    Bound { worst: error.worst * room, terms, asked, has_significant_digits: true }
+    Bound { worst: bound.worst, terms, asked, has_significant_digits: true }
+}
+
+/// The `count` of `number` without the bits that its bound does not earn, and that bound.
+fn trimmed(
+    p: &mut Planner,
+    number: &Number,
+    ty: Type,
+    count: Int,
+    error: ErrorBound,
+    mantissa: Option<(f64, Promise)>,
+) -> (Trimmed, ErrorBound) {
+    let whole = Trimmed { ty, count, dropped: 0 };
+    if error.is_zero() || !matches!(ty, Type::Fixed { .. }) {
+        return (whole, with_room(error, SLACK));
+    }
+    let promise = Promise::of(p, error);
+    let (promise, origin) = match (&number.form, mantissa) {
+        (_, Some((most, promise))) => (promise.covering(error), Origin::Mantissa(most)),
+        // What an approximate number has chosen or rounded is exact in its low bits.
+        _ if number.notation != Notation::Any && !number.is_exact() => {
+            return (whole, promise.bound);
+        }
+        (Form::Fixed(x), _) if p.exempt.contains(&x.int) => (promise, Origin::Exempt),
+        _ => (promise, Origin::Any),
+    };
+    let (trimmed, promise) = promise.trim(p, ty, count, origin);
+    (trimmed, promise.bound)
 }
 
 impl Output {
@@ -95,7 +116,7 @@ impl Output {
         let mut present = p.ints.cx.all_of([self.value.present, is_kept]);
         let (keep, exact) = (present.filter(|_| !zeroed || lost.is_some()), ErrorBound::default());
         let cx = &mut p.ints.cx;
-        let (ty, error, (encoding, mut pieces)) = match data {
+        let (ty, bound, (encoding, mut pieces)) = match data {
             Data::Bool(truth) => (
                 Type::Bool,
                 ErrorBound::absolute(truth.doubtful.into()),
@@ -104,33 +125,40 @@ impl Output {
             Data::Code(bits) => {
                 (Type::Bits(bits.len() as u32), exact, release_bits(cx, bits, keep))
             }
-            &Data::Text(hash) => (Type::Text, exact, release_integer(p, hash, 128, keep)),
+            &Data::Text(hash) => {
+                p.notes.doubt = Some(
+                    "is text, so its cells are unkeyed hashes, against which its reader can test guesses. Words that a result should show need the type `text(N)`",
+                );
+                (Type::Text, exact, release_integer(p, hash, 0, 128, keep))
+            }
             &Data::Unreduced { sides, bits } => {
-                (Type::Unsigned(bits), exact, limbs(cx, sides, 128))
+                (Type::Unsigned(bits), exact, limbs(cx, sides, 0, 128))
             }
             Data::Number(number) => match typed(p, number, self.is_total, present) {
                 None => return Err(too_wide(self.wide_step.as_ref().unwrap_or(&self.name))),
-                Some(Typed::Count { ty, count, error, is_zeroed }) => {
+                Some(Typed::Count { ty, count, error, mantissa }) => {
                     // A sum of no rows is zero, but a quotient or a function of it is not.
                     let is_as_given = matches!(&number.form, Form::Fixed(_));
-                    let keep = if is_zeroed {
+                    let keep = if mantissa.is_some() {
                         None
                     } else if is_as_given {
                         keep
                     } else {
                         present
                     };
-                    (ty, error, release_integer(p, count, ty.bits(), keep))
+                    let (Trimmed { ty, count, dropped }, bound) =
+                        trimmed(p, number, ty, count, error, mantissa);
+                    (ty, bound, release_integer(p, count, dropped, ty.bits(), keep))
                 }
                 Some(Typed::Float(x)) => {
                     let was_exact = number.is_exact() && number.notation != Notation::Any;
                     let precision = if was_exact { BEST_PRECISION } else { p.precision };
-                    let Cell { count, error, overflow } =
+                    let Cell { count, bound, overflow } =
                         p.at_precision(precision, |p| float_output::cell(p, &x, present, *lost));
                     p.notes.has_rounded |= p.choices.exact
                         && matches!(number.form, Form::Float(_))
                         && number.is_exact()
-                        && !error.is_zero();
+                        && !bound.is_zero();
                     // An overflow decrypts as empty, but a later job must not skip it as one.
                     let cx = &mut p.ints.cx;
                     present = match (present, overflow) {
@@ -138,7 +166,7 @@ impl Output {
                         (None, Some(_)) => Some(cx.bit(true)),
                         (present, None) => present,
                     };
-                    (Type::Float, error, release_integer(p, count, layout::BITS, None))
+                    (Type::Float, bound, release_integer(p, count, 0, layout::BITS, None))
                 }
             },
         };
@@ -147,8 +175,8 @@ impl Output {
             results.extend(pieces.iter().map(|piece| piece[side]));
         }
         let mut field = Field::new(&self.name, ty).nullable(present.is_some());
-        if !error.is_zero() {
-            field.bound = published(p, ty, error);
+        if !bound.is_zero() {
+            field.bound = published(p, bound);
         }
         let width = if matches!(data, Data::Unreduced { .. }) { 128 } else { ty.bits() };
         Ok(Stored { field, encoding, width, fresh: false })

@@ -2,11 +2,12 @@
 //! its values to their precision, else `float`.
 
 use num_bigint::BigInt;
-use num_traits::Zero;
+use num_traits::{ToPrimitive, Zero};
 
 use super::integer::{Int, RING_BITS, width_of};
+use super::low_bits::{Promise, blurred};
 use super::number::{
-    ErrorBound, Fixed, Float, Form, Notation, Number, Quotient, Rounding, fine_unit,
+    ErrorBound, Fixed, Float, Form, Notation, Number, Quotient, Rounding, fine_unit, fraction_bits,
 };
 use super::real::{self, Rational, exp2, exponent_of, float};
 use super::{BEST_PRECISION, Planner};
@@ -20,12 +21,14 @@ const SMALLEST_BITS: i64 = 20;
 const COUNT_BITS: u32 = 49;
 
 pub enum Typed {
-    /// A count of the type's unit. It may already be zero in the rows without a value.
+    /// A count of the type's unit.
     Count {
         ty: Type,
         count: Int,
         error: ErrorBound,
-        is_zeroed: bool,
+        /// If it is a mantissa that was shifted up: the most that this can be, and the promise that it was
+        /// shortened for. It is then zero already in the rows without a value.
+        mantissa: Option<(f64, Promise)>,
     },
     Float(Float),
 }
@@ -38,7 +41,7 @@ fn count_of(p: &mut Planner, x: &Fixed, unit: &Rational) -> (Int, u32) {
 }
 
 fn counted(ty: Type, count: Int, x: &Fixed) -> Option<Typed> {
-    ty.check().is_ok().then_some(Typed::Count { ty, count, error: x.error, is_zeroed: false })
+    ty.check().is_ok().then_some(Typed::Count { ty, count, error: x.error, mantissa: None })
 }
 
 fn as_decimal(p: &mut Planner, x: &Fixed) -> Option<Typed> {
@@ -107,7 +110,9 @@ fn of_fixed(p: &mut Planner, x: &Fixed, notation: Notation) -> Option<Typed> {
         return None;
     }
     let rounded = x.rescaled(p, &real::two_to(unit.min(0)));
-    let error = if unit < coarse { to_significant(rounded.error, coarse) } else { rounded.error };
+    // A bound that loose would need low bits cleared, which is worth it only against digits beyond a double's.
+    let is_long = unit < coarse.min(-i64::from(BEST_PRECISION));
+    let error = if is_long { to_significant(rounded.error, coarse) } else { rounded.error };
     as_binary(p, &Fixed { error, ..rounded })
 }
 
@@ -123,23 +128,27 @@ fn of_total_quotient(p: &mut Planner, x: &Quotient) -> Option<Typed> {
     as_binary(p, &Fixed::approximate(int, unit, to_significant(error, coarse)))
 }
 
-fn of_float(p: &mut Planner, number: &Number, present: Option<Secret>) -> Typed {
+fn of_float(p: &mut Planner, number: &Number, is_total: bool, present: Option<Secret>) -> Typed {
     let x = number.as_float(p).unscaled(p);
-    let magnitude = x.sizes[1];
+    if x.error.is_zero() {
+        return Typed::Float(x);
+    }
+    let most = fraction_bits(p.precision) - 1;
+    let error = x.shortened(p, most).error;
+    let promise = Promise::of(p, error);
+    let short = promise.shortened(p, &x, most);
+    let magnitude = short.sizes[1];
     let is_noisy = (exp2(-150)..=exp2(-i64::from(p.choices.precision))).contains(&x.error.absolute);
     let noisy =
         is_noisy.then(|| fine_unit(p, 0.0, magnitude).min(exponent_of(x.error.absolute) - 4));
-    let unit = x.lossless_unit(p, 2 * RING_BITS).max(noisy).map(|unit| unit.min(0));
-    if let Some(unit) = unit.filter(|&unit| !x.error.is_zero() && unit >= finest_unit(magnitude)) {
+    let unit = short.lossless_unit(p, 2 * RING_BITS).max(noisy).map(|unit| unit.min(0));
+    if let Some(unit) = unit.filter(|&unit| unit >= finest_unit(magnitude)) {
+        let short = if is_total { short } else { blurred(p, &short, &promise) };
         let nonzero = p.ints.cx.all_of([x.nonzero, present]);
-        let fixed = Float { nonzero, ..x.clone() }.to_fixed(p, &real::two_to(unit));
-        let fixed = if let Form::Quotient(quotient) = &number.form {
-            quotient.cheapest(p, fixed, present)
-        } else {
-            fixed
-        };
+        let most = p.ints.largest(short.mantissa).to_f64().unwrap_or(f64::MAX);
+        let fixed = Float { nonzero, ..short }.to_fixed(p, &real::two_to(unit));
         if let Some(Typed::Count { ty, count, error, .. }) = as_binary(p, &fixed) {
-            return Typed::Count { ty, count, error, is_zeroed: true };
+            return Typed::Count { ty, count, error, mantissa: Some((most, promise)) };
         }
     }
     Typed::Float(x)
@@ -162,7 +171,7 @@ pub fn typed(
         let was_exact = x.is_exact() && x.notation != Notation::Any;
         (x.notation != Notation::Integer).then(|| {
             p.at_precision(if was_exact { BEST_PRECISION } else { p.precision }, |p| {
-                of_float(p, x, present)
+                of_float(p, x, is_total, present)
             })
         })
     })

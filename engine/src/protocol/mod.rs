@@ -24,7 +24,7 @@ use crate::circuit::{Graph, Wire};
 pub(crate) use convert::{HIDING_BITS, KEY_HEADROOM};
 pub(crate) use msb::Leading;
 pub(crate) use one_hot::Pick;
-pub(crate) use secret::Secret;
+pub(crate) use secret::{NOISE, Secret};
 pub(crate) use widen::Widened;
 
 /// Records the protocols of one job.

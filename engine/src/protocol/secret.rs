@@ -9,6 +9,8 @@ use crate::role::Knowers;
 
 type Few<T> = smallvec::SmallVec<[T; 4]>;
 
+pub(crate) const NOISE: i32 = 3;
+
 /// A value modulo `2^width`, as a sum of parts, each known to other parties. Width 1 is a bit under XOR.
 ///
 /// | State | Parts, by who knows them |
@@ -242,6 +244,21 @@ impl Context {
         }
         self.masked.insert(plain, masked);
         self.mask(x)
+    }
+
+    /// A random bit of each pair of parties.
+    pub fn coins(&mut self) -> [Wire; 3] {
+        Role::ALL.map(|hidden_from| self.graph.random(Kind::Plane, hidden_from))
+    }
+
+    /// An odd number from `-NOISE` to [`NOISE`]. Each of the `coins` adds 1 or -1, so no party knows it.
+    pub fn noise(&mut self, coins: [Wire; 3], width: u32) -> Secret {
+        let kind = Kind::of(width);
+        let parts = coins.map(|coin| {
+            let coin = self.graph.resize(coin, kind);
+            self.graph.sum(kind, u128::MAX, &[(2, coin)])
+        });
+        self.secret(&parts, width)
     }
 
     /// `E` and `K` as they leave a job: under a fresh pad that the helper lacks.

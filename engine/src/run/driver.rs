@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jos_kernels::Simd;
 
-use super::{Chunk, Feed, Results, Sink, Table, Tables};
+use super::{Chunk, Feed, Results, Seed, Sink, Table, Tables};
 use crate::circuit::Port;
 use crate::job::{Plan, Stage};
 use crate::share::{Collector, Destination, Header, Identity, Stored, Wanted};
@@ -136,7 +136,7 @@ impl Sink for Later<'_> {
     }
 }
 
-impl Agreement<'_> {
+impl<'a> Agreement<'a> {
     /// The header of a holder's result, and a collector for each holder among `seats`.
     pub(super) fn collectors(
         &self,
@@ -155,7 +155,7 @@ impl Agreement<'_> {
     }
 
     /// A holder's `halves`, of which it reads only the pieces that its programs load.
-    pub fn tables_of<'a>(&self, role: Role, halves: &'a [Half]) -> Vec<Table<'a>> {
+    pub fn tables_of<'h>(&self, role: Role, halves: &'h [Half]) -> Vec<Table<'h>> {
         let wanted = |table: usize| {
             let ports = self.plan.stages().flat_map(|stage| stage.programs[role as usize].loads());
             let pieces = ports.filter_map(|(port, _)| match port {
@@ -168,17 +168,44 @@ impl Agreement<'_> {
             Wanted::StartingAt(pieces.collect())
         };
         (halves.iter().enumerate())
-            .map(|(table, half)| Table::of_holder(half, || wanted(table)))
+            .map(|(table, half)| {
+                let columns =
+                    self.places.iter().filter(|place| place.0 == table).map(|place| place.1);
+                Table::of_holder(half, columns, || wanted(table))
+            })
             .collect()
     }
 
+    /// The table and the column of each input whose keys the helper's programs load.
+    pub fn helper_places(&self) -> impl Iterator<Item = (usize, usize)> {
+        let inputs = if let Extent::Merge { .. } = self.inputs.extent {
+            &[][..]
+        } else {
+            &self.plan.helper_inputs
+        };
+        inputs.iter().map(|&input| self.places[input])
+    }
+
+    /// The seeds of the [`Agreement::helper_places`], from the KH's `halves`.
+    pub fn seeds_for_helper(&self, halves: &[Half]) -> Vec<Seed> {
+        self.helper_places().map(|(table, column)| halves[table].seeds()[column].clone()).collect()
+    }
+
+    pub fn tables_of_helper(&self, seeds: &[Seed]) -> Vec<Table<'_>> {
+        let table = |(table, &header): (usize, &&'a Header)| {
+            let own = self.helper_places().zip(seeds).filter(|(place, _)| place.0 == table);
+            Table::of_seeds(header, own.map(|(place, seed)| (place.1, seed)))
+        };
+        self.inputs.tables.iter().enumerate().map(table).collect()
+    }
+
     /// Feeds a party these `tables`, from `first_block` on.
-    pub(super) fn feed<'a>(
-        &'a self,
-        seat: &'a Seat,
+    pub(super) fn feed<'s>(
+        &'s self,
+        seat: &'s Seat,
         tables: Range<usize>,
         first_block: u64,
-    ) -> Tables<'a> {
+    ) -> Tables<'s> {
         Tables { tables: &seat.tables, opened: tables, places: &self.places, first_block }
     }
 

@@ -1,5 +1,7 @@
 //! Where a party's inputs come from, and where its results go.
 
+use std::collections::BTreeMap;
+
 use jos_kernels::{Ahead, BLOCK_ROWS, Line};
 
 use super::{Chunk, Overlap, Results, Seed, Stream};
@@ -30,9 +32,8 @@ pub(crate) struct Table<'a> {
 }
 
 enum Content<'a> {
-    /// The helper's share of a table whose keys are not fresh.
-    Nothing,
-    Keys(Box<Stream>),
+    /// The streams of the columns whose fresh keys the party draws.
+    Keys(BTreeMap<usize, Stream>),
     Segments(Reader<'a>),
 }
 
@@ -44,10 +45,17 @@ pub(crate) struct Rows<'a> {
 }
 
 impl<'a> Table<'a> {
-    /// Of a file, only the `wanted` pieces can be copied.
-    pub fn of_holder(half: &'a Half, wanted: impl FnOnce() -> Wanted) -> Table<'a> {
+    /// Only these `columns` can be copied, and of a file only their `wanted` pieces.
+    pub fn of_holder(
+        half: &'a Half,
+        columns: impl Iterator<Item = usize>,
+        wanted: impl FnOnce() -> Wanted,
+    ) -> Table<'a> {
         match &half.body {
-            Body::Seed(seed) => Table::of_helper(&half.header, Some(seed)),
+            Body::Sealed(_) => unreachable!("a holding is unsealed"),
+            Body::Seeds(seeds) => {
+                Table::of_seeds(&half.header, columns.map(|column| (column, &seeds[column])))
+            }
             Body::Segments(segments) => Table {
                 header: &half.header,
                 content: Content::Segments(Reader::new(segments, wanted)),
@@ -55,11 +63,12 @@ impl<'a> Table<'a> {
         }
     }
 
-    pub fn of_helper(header: &'a Header, seed: Option<&Seed>) -> Table<'a> {
-        Table {
-            header,
-            content: seed.map_or(Content::Nothing, |seed| Content::Keys(Stream::new(seed).into())),
-        }
+    pub fn of_seeds<'s>(
+        header: &'a Header,
+        seeds: impl Iterator<Item = (usize, &'s Seed)>,
+    ) -> Table<'a> {
+        let streams = seeds.map(|(column, seed)| (column, Stream::new(seed)));
+        Table { header, content: Content::Keys(streams.collect()) }
     }
 
     pub fn rows(&'a self, chunk: Chunk) -> Result<Rows<'a>> {
@@ -91,7 +100,7 @@ impl Rows<'_> {
         match &self.table.content {
             Content::Keys(keys) => {
                 let first_block = header.first_row / BLOCK_ROWS as u64 + tile.first_block;
-                keys.fill_key(column, piece, first_block * lines as u64, out, ahead);
+                keys[&column].fill_key(column, piece, first_block * lines as u64, out, ahead);
             }
             Content::Segments(_) => {
                 let source = |part: &Overlap| {
@@ -108,7 +117,6 @@ impl Rows<'_> {
                 let next = tile.after(tile.blocks as u64).overlaps(header.segment_blocks()).next();
                 next.as_ref().and_then(source).into_iter().for_each(|source| ahead.push(source));
             }
-            Content::Nothing => unreachable!("the plan gives the helper only fresh keys"),
         }
     }
 }

@@ -102,8 +102,9 @@ impl World {
     /// Runs block number `block`, and returns what each party received from each peer.
     fn tap(&self, block: u64, hooks: [Option<PadHook>; 3]) -> [[Vec<Line>; 2]; 3] {
         let [evh, kh] = &self.halves;
-        let holder = |half| Table::of_holder(half, || Wanted::All);
-        let tables = [holder(evh), holder(kh), Table::of_helper(&kh.header, kh.seed())];
+        let holder = |half| Table::of_holder(half, 0..kh.header.columns.len(), || Wanted::All);
+        let tables =
+            [holder(evh), holder(kh), Table::of_seeds(&kh.header, kh.seeds().iter().enumerate())];
         let feeds = tables.each_ref().map(|table| Tables {
             tables: std::slice::from_ref(table),
             opened: 0..1,

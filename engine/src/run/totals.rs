@@ -192,7 +192,8 @@ impl Agreement<'_> {
 fn add_subtotals(seat: &Seat, totals: &mut Totals, parts: usize) -> Result<()> {
     totals.expect(parts);
     for (first, part) in seat.parts.iter().enumerate() {
-        let (table, mut limbs) = (Table::of_holder(part, || Wanted::All), Vec::new());
+        let (table, mut limbs) =
+            (Table::of_holder(part, 0..part.header.columns.len(), || Wanted::All), Vec::new());
         let block = Chunk { first_block: 0, blocks: 1 };
         let row = table.rows(block)?;
         for (column, stored) in part.header.columns.iter().enumerate() {

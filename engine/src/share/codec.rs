@@ -4,32 +4,41 @@ use std::collections::HashSet;
 
 use jos_kernels::BLOCK_ROWS;
 
-use super::{Encoding, Header, Stored};
+use super::{Encoding, Header, Origin, Stored};
 use crate::bytes::{Reader, put_list, put_text};
 use crate::data::Bound;
+use crate::seal::Terms;
 use crate::{Field, Role, Type};
 
 /// Leaves room for all arithmetic on row numbers, and is beyond any disk.
 pub(crate) const MAX_ROWS: u64 = 1 << 48;
 
 impl Header {
-    pub fn encode(&self, out: &mut Vec<u8>) {
-        out.extend([self.role as u8, self.is_fresh().into()]);
+    pub fn encode(&self, out: &mut Vec<u8>, version: u32) {
+        out.extend([self.role as u8, self.origin as u8]);
         out.extend(self.identity);
         out.extend([self.first_row, self.rows].map(u64::to_le_bytes).as_flattened());
         put_list(out, &self.columns, |out, column| column.encode(out));
+        if version > 1 {
+            Terms::encode(self.terms.as_deref(), out);
+        }
     }
 
-    pub fn decode(bytes: &mut Reader) -> Option<Header> {
-        let (role, fresh) = (*[Role::Evh, Role::Kh].get(usize::from(bytes.u8()?))?, bytes.flag()?);
+    pub fn decode(bytes: &mut Reader, version: u32) -> Option<Header> {
+        let role = *[Role::Evh, Role::Kh].get(usize::from(bytes.u8()?))?;
+        let origin =
+            *Origin::ALL[..if version > 1 { 4 } else { 2 }].get(usize::from(bytes.u8()?))?;
         let (identity, first_row, rows) = (bytes.array()?, bytes.u64()?, bytes.u64()?);
-        let columns = bytes.list(|bytes| Stored::decode(bytes, fresh))?;
+        let columns = bytes.list(Stored::decode)?;
+        let terms = if version > 1 { Terms::decode(bytes)? } else { None };
         let names: HashSet<&str> = columns.iter().map(|column| column.field.name()).collect();
         let is_sound = !names.is_empty()
             && names.len() == columns.len()
             && rows.max(first_row) <= MAX_ROWS
             && first_row % BLOCK_ROWS as u64 == 0;
-        is_sound.then(|| Header::new(role, identity, rows, columns).starting_at(first_row))
+        let mut header = is_sound.then(|| Header::new(role, identity, rows, columns))?;
+        header.terms = terms.map(Into::into);
+        Some(header.starting_at(first_row).with_origin(origin))
     }
 }
 
@@ -57,7 +66,7 @@ impl Stored {
         );
     }
 
-    fn decode(bytes: &mut Reader, fresh: bool) -> Option<Stored> {
+    fn decode(bytes: &mut Reader) -> Option<Stored> {
         let (name, tag, nullable, flags) =
             (bytes.text()?, bytes.u8()?, bytes.flag()?, bytes.u8().filter(|&flags| flags < 4)?);
         let (is_xor, has_significant_digits) = (flags & 1 != 0, flags & 2 != 0);
@@ -87,6 +96,6 @@ impl Stored {
             Type::Bool | Type::Bits(_) => return None,
             _ => (Encoding::Additive, (ty.bits()..=128).contains(&width)),
         };
-        fits.then_some(Stored { field, encoding, width, fresh })
+        fits.then_some(Stored { field, encoding, width, fresh: false })
     }
 }

@@ -6,28 +6,34 @@ use std::sync::{Arc, Mutex};
 
 use jos_kernels::{BLOCK_ROWS, Buffer, Line, copy_past_cache, keep_first_bits};
 
-use super::draft::Draft;
+use super::draft::{Blank, Draft};
 use super::layout::VERSION;
 use super::{Body, Half, Header, Segment, lock};
-use crate::Result;
 use crate::run::{Chunk, Overlap, Results, Sink};
+use crate::seal::Terms;
+use crate::{Recipient, Result};
 
 /// A result of more bytes than this will have left the cache by the time that it is read.
 const CACHED_BYTES: u64 = 16 << 20;
 
 /// Where a holder wants its results.
-pub(crate) enum Destination {
-    /// With an old half whose memory can be taken over, which spares the page faults of new memory.
-    Memory(Option<Half>),
-    File(Box<Draft>),
+pub(crate) struct Destination {
+    file: Option<Blank>,
+    /// An old half whose memory can be taken over, which spares the page faults of new memory.
+    spare: Option<Half>,
+    seal: Option<Seal>,
 }
 
+/// The terms of a result, and who can open its file.
+pub(crate) type Seal = (Arc<Terms>, Vec<Recipient>);
+
 impl Destination {
-    pub fn new(path: Option<&Path>, spare: Option<Half>) -> Result<Destination> {
-        Ok(match path {
-            Some(path) => Destination::File(Draft::create(path, VERSION)?.into()),
-            None => Destination::Memory(spare),
-        })
+    pub fn new(
+        path: Option<&Path>,
+        spare: Option<Half>,
+        seal: Option<Seal>,
+    ) -> Result<Destination> {
+        Ok(Destination { file: path.map(Blank::create).transpose()?, spare, seal })
     }
 }
 
@@ -51,17 +57,23 @@ struct Filling {
 /// Takes chunks in any order, from any thread.
 pub(crate) struct Collector {
     header: Header,
+    readers: Vec<Recipient>,
     store: Store,
 }
 
 impl Collector {
-    pub fn new(header: Header, destination: Destination) -> Result<Collector> {
-        let store = match destination {
-            Destination::File(mut draft) => {
-                draft.write_header(&header, None)?;
-                Store::File(draft, Mutex::default())
+    pub fn new(mut header: Header, destination: Destination) -> Result<Collector> {
+        let Destination { file, spare, seal } = destination;
+        let (terms, readers) = seal.unzip();
+        let readers = readers.unwrap_or_default();
+        header.terms = terms;
+        let store = match file {
+            Some(blank) => {
+                let draft = Draft::new(blank, VERSION, &header, &readers)?;
+                draft.write_head(&header, &[])?;
+                Store::File(draft.into(), Mutex::default())
             }
-            Destination::Memory(spare) => {
+            None => {
                 let old = if let Some(Body::Segments(segments)) = spare.map(|half| half.body) {
                     segments
                 } else {
@@ -79,17 +91,18 @@ impl Collector {
                 )
             }
         };
-        Ok(Collector { header, store })
+        Ok(Collector { header, readers, store })
     }
 
     /// A collector that has all of `half`, which is no seed, already.
     pub fn holding(half: Half, destination: Destination) -> Result<Collector> {
         let mut collector = Collector::new(half.header.clone(), destination)?;
-        for index in 0..half.header.segments() {
-            let segment = half.segment(index)?;
-            match &mut collector.store {
-                Store::File(draft, _) => draft.write_segment(&half.header, index, &segment)?,
-                Store::Memory(segments) => segments[index] = Arc::unwrap_or_clone(segment).into(),
+        match &mut collector.store {
+            Store::File(draft, _) => draft.write_segments(&half)?,
+            Store::Memory(segments) => {
+                for (index, segment) in segments.iter_mut().enumerate() {
+                    *segment = Arc::unwrap_or_clone(half.segment(index)?).into();
+                }
             }
         }
         Ok(collector)
@@ -110,7 +123,10 @@ impl Collector {
                 let segments = segments.into_iter().map(|lines| {
                     Segment::Memory(lines.into_inner().expect("no store panicked").into())
                 });
-                Ok(Half::new(self.header, Body::Segments(segments.collect())))
+                Ok(Half {
+                    readers: self.readers,
+                    ..Half::new(self.header, Body::Segments(segments.collect()))
+                })
             }
         }
     }
@@ -169,7 +185,7 @@ impl Sink for Collector {
                     self.copy(chunk, &part, results, &mut segment.lines);
                     segment.blocks_missing -= part.blocks;
                     if segment.blocks_missing == 0 {
-                        draft.write_segment(&self.header, index, &segment.lines)?;
+                        draft.write_segment(&self.header, index, &mut segment.lines)?;
                         let mut unwritten = lock(unwritten);
                         unwritten.open.remove(&index);
                         unwritten.spare.push(std::mem::take(&mut segment.lines));

@@ -10,9 +10,10 @@ use crate::{Column, Result, Type, Values};
 /// Joins the EVH's half and the KH's into plaintext. For a table that is too large for memory, decrypt
 /// one [`Half::slice`] at a time.
 ///
-/// Fails if the halves are swapped, damaged, or not the two halves of one encryption or result.
+/// Fails if the halves are swapped, damaged, still [sealed](Half::unseal), or not the two halves of one encryption or result.
 pub fn decrypt(evh: &Half, kh: &Half) -> Result<Vec<Column<'static>>> {
     let header = &evh.header;
+    evh.check_unsealed().and(kh.check_unsealed())?;
     Header::check_pair(header, &kh.header)?;
     let (rows, segment_rows) = (header.rows as usize, header.segment_blocks() * BLOCK_ROWS);
     let mut plain: Vec<Plain> =

@@ -8,29 +8,31 @@ use rayon::prelude::*;
 use super::{Body, Encoding, Half, Header, Segment, Stored};
 use crate::data::{float_layout, with_cells};
 use crate::error::refuse;
-use crate::run::{Seed, Stream, random_bytes};
-use crate::{Column, Field, Result, Role, Type, Values};
+use crate::{Column, Field, Protection, Result, Role, Type, Values};
 
 /// Splits `columns` into the EVH's half and the KH's, with fresh keys.
 ///
 /// Fails if the columns differ in length, share a name, or hold a value outside their type.
 pub fn encrypt(columns: &[Column]) -> Result<(Half, Half)> {
-    let rows = check_table(columns)?;
-    let stored = columns.iter().map(|column| Stored::fresh(column.field())).collect();
-    let (header, seed) =
-        (Header::new(Role::Evh, random_bytes()?, rows as u64, stored), Seed::random()?);
-    let keys = Stream::new(&seed);
+    encrypt_with(columns, &Protection::default())
+}
+
+/// As [`encrypt`], with an owner's `protection`. Halves are sealed when they are [saved](Half::save).
+pub fn encrypt_with(columns: &[Column], protection: &Protection) -> Result<(Half, Half)> {
+    let (rows, readers) = (check_table(columns)?, protection.readers()?);
+    let (header, seeds) = protection.new_table(columns.iter().map(Column::field), rows as u64)?;
     let segment = |index| {
-        let mut lines = header.draw_keys(&keys, index, header.blocks_in(index), Buffer::default());
+        let mut lines = header.draw_keys(&seeds, index, header.blocks_in(index), Buffer::default());
         header.add_rows(&mut lines, 0, columns, header.rows_in(index), 0)?;
         Ok(Segment::Memory(lines.into()))
     };
     // All segments are tried, so that the error names the first bad row whatever the threads do.
     let segments: Vec<Result<Segment>> =
         (0..header.segments()).into_par_iter().map(segment).collect();
-    let evh =
+    let mut evh =
         Half::new(header.clone(), Body::Segments(segments.into_iter().collect::<Result<_>>()?));
-    let mut kh = Half::new(header, Body::Seed(seed));
+    let mut kh = Half::new(header, Body::Seeds(seeds));
+    [evh.readers, kh.readers] = readers;
     kh.header.role = Role::Kh;
     Ok((evh, kh))
 }

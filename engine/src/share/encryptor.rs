@@ -2,25 +2,25 @@
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use jos_kernels::{BLOCK_ROWS, Buffer};
 use rayon::prelude::*;
 
-use super::draft::{Draft, target_of};
+use super::draft::{Blank, Draft, target_of};
 use super::encrypt::{check_fields, check_table};
 use super::layout::VERSION;
 use super::{Header, Stored, lock};
 use crate::error::refuse;
-use crate::run::{Seed, Stream, random_bytes};
-use crate::{Column, Field, Result, Role};
+use crate::run::Seed;
+use crate::{Column, Field, Protection, Result, Role};
 
 /// Encrypts a table batch by batch into two share files, in bounded memory.
 ///
 /// The files appear, and replace any old ones, only in [`Encryptor::finish`].
 pub struct Encryptor {
     header: Header,
-    seed: Seed,
+    seeds: Arc<[Seed]>,
     drafts: [Draft; 2],
     /// The segment that is being filled, at its full size.
     open: Buffer,
@@ -36,18 +36,31 @@ impl Encryptor {
         kh: impl AsRef<Path>,
         fields: &[Field],
     ) -> Result<Encryptor> {
+        Encryptor::create_with(evh, kh, fields, &Protection::default())
+    }
+
+    /// As [`Encryptor::create`], with an owner's `protection`.
+    pub fn create_with(
+        evh: impl AsRef<Path>,
+        kh: impl AsRef<Path>,
+        fields: &[Field],
+        protection: &Protection,
+    ) -> Result<Encryptor> {
         check_fields(fields.iter())?;
         if target_of(evh.as_ref()) == target_of(kh.as_ref()) {
             refuse!("both halves would go to {}: give each its own file", evh.as_ref().display());
         }
-        let header =
-            Header::new(Role::Evh, random_bytes()?, 0, fields.iter().map(Stored::fresh).collect());
-        let mut drafts =
-            [Draft::create(evh.as_ref(), VERSION)?, Draft::create(kh.as_ref(), VERSION)?];
-        drafts[0].write_header(&header, None)?;
+        let (readers, (header, seeds)) =
+            (protection.readers()?, protection.new_table(fields.iter(), 0)?);
+        let draft = |path: &Path, role: Role| {
+            let mut header = header.clone();
+            header.role = role;
+            Draft::new(Blank::create(path)?, VERSION, &header, &readers[role as usize])
+        };
+        let drafts = [draft(evh.as_ref(), Role::Evh)?, draft(kh.as_ref(), Role::Kh)?];
         Ok(Encryptor {
             header,
-            seed: Seed::random()?,
+            seeds,
             drafts,
             open: Buffer::default(),
             spare: Mutex::default(),
@@ -70,8 +83,7 @@ impl Encryptor {
         }
         self.check_intact()?;
         self.is_broken = true;
-        let (keys, blocks, first_row) =
-            (Stream::new(&self.seed), self.header.segment_blocks(), self.header.rows);
+        let (blocks, first_row) = (self.header.segment_blocks(), self.header.rows);
         let ((first_index, at), segment_rows) = (self.next_row(), blocks * BLOCK_ROWS);
         let (open, unfinished) = (Mutex::new(std::mem::take(&mut self.open)), Mutex::new(None));
         let fill = |nth: usize| {
@@ -81,7 +93,7 @@ impl Encryptor {
                 std::mem::take(&mut *lock(&open))
             } else {
                 let spare = lock(&self.spare).pop().unwrap_or_default();
-                self.header.draw_keys(&keys, first_index + nth, blocks, spare)
+                self.header.draw_keys(&self.seeds, first_index + nth, blocks, spare)
             };
             self.header.add_rows(
                 &mut lines,
@@ -93,7 +105,7 @@ impl Encryptor {
             if end % segment_rows > 0 {
                 *lock(&unfinished) = Some(lines);
             } else {
-                self.drafts[0].write_segment(&self.header, first_index + nth, &lines)?;
+                self.drafts[0].write_segment(&self.header, first_index + nth, &mut lines)?;
                 lock(&self.spare).push(lines);
             }
             Ok(())
@@ -133,11 +145,11 @@ impl Encryptor {
                     .expect("the segment holds its pieces");
                 last.extend_from_slice(&piece[..lines as usize * at.div_ceil(BLOCK_ROWS)]);
             }
-            evh.write_segment(&self.header, index, &last)?;
+            evh.write_segment(&self.header, index, &mut last)?;
         }
-        evh.write_header(&self.header, None)?;
+        evh.write_head(&self.header, &[])?;
         self.header.role = Role::Kh;
-        kh.write_header(&self.header, Some(&self.seed))?;
+        kh.write_head(&self.header, &self.seeds)?;
         self.drafts.iter_mut().try_for_each(Draft::sync)?;
         self.drafts.into_iter().try_for_each(|draft| draft.commit().map(drop))
     }

@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use jos_kernels::{Ahead, BLOCK_ROWS, Buffer, Line};
 
-use super::file::{ShareFile, Wanted};
+use super::file::{Opened, ShareFile, Wanted};
 use super::layout::VERSION;
-use super::{Header, Identity};
+use super::{Header, Identity, Origin};
 use crate::error::refuse;
 use crate::run::{Seed, Stream};
-use crate::{Field, Result, Role};
+use crate::{Field, Recipient, Result, Role, Term};
 
 /// One half of an encrypted table: the encrypted values, or their keys. Alone, it is random noise.
 ///
@@ -26,12 +26,18 @@ pub struct Half {
     pub(crate) path: Option<Arc<Path>>,
     /// The format version in which it is saved.
     pub(super) version: u32,
+    /// Who can open its file, if it has terms.
+    pub(crate) readers: Vec<Recipient>,
+    /// Whether it is a slice without some of the rows that its body covers.
+    pub(super) is_cut: bool,
 }
 
 #[derive(Clone)]
 pub(crate) enum Body {
-    /// Fresh keys, which are the keystream of this seed.
-    Seed(Seed),
+    /// Fresh keys: each column's are the keystream of its seed.
+    Seeds(Arc<[Seed]>),
+    /// A file that no key has opened yet.
+    Sealed(Arc<Opened>),
     Segments(Vec<Segment>),
 }
 
@@ -73,9 +79,24 @@ impl Half {
         self.header.identity_text()
     }
 
-    /// Whether the table comes straight from encryption, so that its keys come from a seed.
+    /// Whether the table comes straight from encryption, rather than from a job.
     pub fn is_fresh(&self) -> bool {
-        self.header.is_fresh()
+        self.header.origin != Origin::Job
+    }
+
+    /// Whether the helper of a job gets the keys of the columns that it uses.
+    pub fn shares_keys_with_helper(&self) -> bool {
+        self.header.origin == Origin::Seeds
+    }
+
+    /// Who can open its file. If there are none, it is not sealed.
+    pub fn sealed_to(&self) -> &[Recipient] {
+        &self.readers
+    }
+
+    /// The terms of the owner of each table that has gone into it. Only [`Half::unseal`] shows them to be true.
+    pub fn terms(&self) -> &[Term] {
+        self.header.terms.as_ref().map_or(&[], |terms| &terms.of_owners)
     }
 
     /// The rows at whose multiples [`Half::slice`] can cut: a power of two, and at most 65,536.
@@ -96,15 +117,21 @@ impl Half {
                 "cannot take rows {rows:?} of {len}: cut at multiples of {step}, or at the end"
             );
         }
+        Ok(self.cut(rows))
+    }
+
+    pub(super) fn cut(&self, rows: Range<u64>) -> Half {
+        let step = self.row_step();
         let body = match &self.body {
-            Body::Seed(seed) => Body::Seed(seed.clone()),
+            whole @ (Body::Seeds(_) | Body::Sealed(_)) => whole.clone(),
             Body::Segments(all) => Body::Segments(
                 all[(rows.start / step) as usize..rows.end.div_ceil(step) as usize].to_vec(),
             ),
         };
         let mut header = self.header.clone();
         (header.first_row, header.rows) = (header.first_row + rows.start, rows.end - rows.start);
-        Ok(Half { header, body, path: self.path.clone(), version: self.version })
+        let (is_cut, readers) = (self.is_cut || header.rows != self.rows(), self.readers.clone());
+        Half { header, body, path: self.path.clone(), version: self.version, readers, is_cut }
     }
 
     /// The results of one job on consecutive slices, as one table. Each holder joins its own parts.
@@ -116,10 +143,13 @@ impl Half {
             (first.header.clone(), Vec::new(), blake3::Hasher::new());
         header.rows = 0;
         for (index, part) in parts.iter().enumerate() {
+            part.check_unsealed()?;
             let (Body::Segments(more), false) = (&part.body, part.is_fresh()) else {
                 refuse!("part {index} is freshly encrypted: only results can be joined");
             };
-            if (part.role(), &part.header.columns) != (header.role, &header.columns) {
+            if (part.role(), &part.header.columns, &part.header.terms)
+                != (header.role, &header.columns, &header.terms)
+            {
                 refuse!(
                     "part {index} has another role or other columns than the first: join one party's results of one job"
                 );
@@ -137,45 +167,45 @@ impl Half {
         }
         header.identity =
             Identity::try_from(&identity.finalize().as_bytes()[..16]).expect("16 bytes");
-        Ok(Half::new(header, Body::Segments(segments)))
+        Ok(Half { readers: first.readers.clone(), ..Half::new(header, Body::Segments(segments)) })
     }
 
     pub(super) fn new(header: Header, body: Body) -> Half {
-        Half { header, body, path: None, version: VERSION }
+        Half { header, body, path: None, version: VERSION, readers: Vec::new(), is_cut: false }
     }
 
     pub(crate) fn describe(&self) -> String {
         self.path.as_ref().map_or_else(|| self.header.describe(), |path| path.display().to_string())
     }
 
-    pub(crate) fn seed(&self) -> Option<&Seed> {
-        if let Body::Seed(seed) = &self.body { Some(seed) } else { None }
+    pub(crate) fn seeds(&self) -> &[Seed] {
+        if let Body::Seeds(seeds) = &self.body { seeds } else { &[] }
+    }
+
+    pub(crate) fn check_unsealed(&self) -> Result<()> {
+        if let Body::Sealed(_) = self.body { Err(self.still_sealed()) } else { Ok(()) }
     }
 
     /// The lines of one segment.
     pub(super) fn segment(&self, index: usize) -> Result<Arc<Buffer>> {
         match &self.body {
             Body::Segments(segments) => segments[index].load(),
-            Body::Seed(seed) => Ok(self
+            Body::Sealed(_) => Err(self.still_sealed()),
+            Body::Seeds(seeds) => Ok(self
                 .header
-                .draw_keys(
-                    &Stream::new(seed),
-                    index,
-                    self.header.blocks_in(index),
-                    Buffer::default(),
-                )
+                .draw_keys(seeds, index, self.header.blocks_in(index), Buffer::default())
                 .into()),
         }
     }
 
     /// The same half as if it were the result of a job, whose keys only the KH has.
     pub(crate) fn forget_seed(&mut self) {
-        if self.seed().is_some() {
+        if self.header.has_seeds() {
             let drawn = (0..self.header.segments())
                 .map(|index| Segment::Memory(self.segment(index).expect("no file is read")));
             self.body = Body::Segments(drawn.collect());
         }
-        self.header.columns.iter_mut().for_each(|column| column.fresh = false);
+        self.header = self.header.clone().with_origin(Origin::Job);
     }
 }
 
@@ -194,7 +224,7 @@ impl Header {
     /// The fresh keys of the first `blocks` of a segment, in the memory of `buffer`.
     pub(super) fn draw_keys(
         &self,
-        keys: &Stream,
+        seeds: &[Seed],
         segment: usize,
         blocks: usize,
         mut buffer: Buffer,
@@ -204,6 +234,7 @@ impl Header {
         buffer.resize(blocks * self.lines());
         let mut rest: &mut [Line] = &mut buffer;
         for (column, stored) in self.columns.iter().enumerate() {
+            let keys = Stream::new(&seeds[column]);
             for (piece, lines) in (0..).zip(stored.pieces()) {
                 let out = rest
                     .split_off_mut(..lines as usize * blocks)

@@ -1,10 +1,12 @@
 //! The public facts of an encrypted table, and the layout that follows from them.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use jos_kernels::{BLOCK_ROWS, Kind};
 
 use crate::error::refuse;
+use crate::seal::Terms;
 use crate::{Field, Result, Role, Type};
 
 /// Segments stay within this size, unless one block of rows is larger. Both limits are part of the file format.
@@ -20,6 +22,23 @@ pub(crate) enum Encoding {
     Additive,
     /// `E = a ^ K`.
     Xor,
+}
+
+/// Where a table's keys come from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Origin {
+    Job,
+    /// The KH has a seed for each column, and gives the helper those that it needs.
+    Seeds,
+    /// The helper never gets them.
+    WithheldSeeds,
+    /// A saved slice of such keys, written out, since seeds would give those of all other rows too.
+    WrittenKeys,
+}
+
+impl Origin {
+    pub const ALL: [Origin; 4] =
+        [Origin::Job, Origin::Seeds, Origin::WithheldSeeds, Origin::WrittenKeys];
 }
 
 /// How a column is encrypted. It is stored in pieces: its 32-bit limbs, lowest first, or one plane if
@@ -70,6 +89,9 @@ pub(crate) struct Header {
     pub first_row: u64,
     pub rows: u64,
     pub columns: Vec<Stored>,
+    pub origin: Origin,
+    /// A sealed table has them.
+    pub terms: Option<Arc<Terms>>,
     /// Lines per block before each column, and at the end their total.
     starts: Vec<usize>,
     segment_blocks: usize,
@@ -81,15 +103,33 @@ impl Header {
         columns.iter().for_each(|column| starts.push(starts[starts.len() - 1] + column.lines()));
         let fitting = SEGMENT_BYTES / 64 / starts[columns.len()].max(1);
         let segment_blocks = 1 << fitting.clamp(1, MAX_SEGMENT_BLOCKS).ilog2();
-        Header { role, identity, first_row: 0, rows, columns, starts, segment_blocks }
+        let is_fresh = columns.first().is_some_and(|column| column.fresh);
+        let origin = if is_fresh { Origin::Seeds } else { Origin::Job };
+        Header {
+            role,
+            identity,
+            first_row: 0,
+            rows,
+            columns,
+            origin,
+            terms: None,
+            starts,
+            segment_blocks,
+        }
+    }
+
+    pub fn with_origin(mut self, origin: Origin) -> Header {
+        self.columns.iter_mut().for_each(|column| column.fresh = origin == Origin::Seeds);
+        Header { origin, ..self }
     }
 
     pub fn starting_at(self, first_row: u64) -> Header {
         Header { first_row, ..self }
     }
 
-    pub fn is_fresh(&self) -> bool {
-        self.columns[0].fresh
+    /// Whether this half is seeds, rather than segments.
+    pub fn has_seeds(&self) -> bool {
+        self.role == Role::Kh && matches!(self.origin, Origin::Seeds | Origin::WithheldSeeds)
     }
 
     pub fn identity_text(&self) -> String {
@@ -160,7 +200,19 @@ impl Header {
         if evh.identity != kh.identity {
             refuse!("the halves come from different encryptions: use two that were made together");
         }
-        if (evh.first_row, evh.rows, &evh.columns) != (kh.first_row, kh.rows, &kh.columns) {
+        if evh.terms != kh.terms {
+            refuse!(
+                "the halves of {} have different terms, or only one is sealed: get both again from whoever made them",
+                evh.describe()
+            );
+        }
+        // Only the KH's half tells whether the keys are still seeds.
+        let is_alike = |(a, b): (&Stored, &Stored)| {
+            (&a.field, a.encoding, a.width) == (&b.field, b.encoding, b.width)
+        };
+        if (evh.first_row, evh.rows, evh.columns.len()) != (kh.first_row, kh.rows, kh.columns.len())
+            || !evh.columns.iter().zip(&kh.columns).all(is_alike)
+        {
             refuse!(
                 "the halves have the same identity but different rows or columns: take the same slice of both"
             );

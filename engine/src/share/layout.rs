@@ -1,4 +1,4 @@
-//! Where the segments of a share file lie, and what their checksums cover.
+//! Where the segments of a share file lie, and what their checksums or tags cover.
 
 use std::fs::File;
 use std::io;
@@ -8,15 +8,12 @@ use jos_kernels::Line;
 use twox_hash::XxHash3_64;
 
 use super::{Header, Stored};
+use crate::seal::TAG_BYTES;
 
-pub(super) const MAGIC: &[u8; 8] = b"JOSSHARE";
 /// The newest format version, which new files have.
-pub(super) const VERSION: u32 = 2;
+pub(crate) const VERSION: u32 = 2;
 pub(super) const CHECKSUM_BYTES: usize = 8;
-/// So that a damaged length cannot draw a whole large file into memory.
-pub(super) const MAX_HEADER_BYTES: u32 = 4 << 20;
 
-#[derive(Default)]
 pub(super) struct Layout {
     /// The parts of a segment that have a checksum each, in lines per block.
     pub spans: Vec<Range<usize>>,
@@ -31,6 +28,11 @@ fn span_lines(header: &Header, version: u32) -> Box<dyn Iterator<Item = usize> +
     }
 }
 
+/// Bytes of a span's checksum, or of its tag if the file is sealed.
+pub(super) fn check_bytes(header: &Header) -> usize {
+    if header.terms.is_some() { TAG_BYTES } else { CHECKSUM_BYTES }
+}
+
 impl Layout {
     pub fn new(header: &Header, version: u32, head_bytes: u64) -> Layout {
         let spans = span_lines(header, version).scan(0, |end, lines| {
@@ -42,33 +44,28 @@ impl Layout {
 
     /// Bytes of all segments.
     pub fn body_bytes(header: &Header, version: u32) -> u128 {
-        let checksums = CHECKSUM_BYTES * span_lines(header, version).count();
+        let checksums = check_bytes(header) * span_lines(header, version).count();
         64 * u128::from(header.blocks()) * header.lines() as u128
             + checksums as u128 * header.segments() as u128
     }
 
     pub fn segment_start(&self, header: &Header, index: usize) -> u64 {
         let stride =
-            64 * header.segment_blocks() * header.lines() + CHECKSUM_BYTES * self.spans.len();
+            64 * header.segment_blocks() * header.lines() + check_bytes(header) * self.spans.len();
         self.head_bytes + index as u64 * stride as u64
     }
 
-    /// The checksum of span `number` of `segment`. It is seeded, so that it is valid only in its own file
-    /// and place.
-    pub fn checksum(
-        &self,
-        header: &Header,
-        index: usize,
-        number: usize,
-        segment: &[Line],
-    ) -> [u8; CHECKSUM_BYTES] {
-        let (span, blocks) = (&self.spans[number], segment.len() / header.lines());
-        let place = index as u64 * self.spans.len() as u64 + number as u64;
-        let seed = bytemuck::pod_read_unaligned::<u64>(&header.identity[..8])
-            ^ (2 * place + header.role as u64);
-        let lines = &segment[span.start * blocks..span.end * blocks];
-        XxHash3_64::oneshot_with_seed(seed, bytemuck::cast_slice(lines)).to_le_bytes()
+    /// Where span `number` of segment `index` comes among all spans of the file.
+    pub fn place(&self, index: usize, number: usize) -> u64 {
+        index as u64 * self.spans.len() as u64 + number as u64
     }
+}
+
+/// The checksum of a span. It is seeded, so that it is valid only in its own file and `place`.
+pub(super) fn checksum(header: &Header, place: u64, span: &[Line]) -> [u8; CHECKSUM_BYTES] {
+    let seed = bytemuck::pod_read_unaligned::<u64>(&header.identity[..8])
+        ^ (2 * place + header.role as u64);
+    XxHash3_64::oneshot_with_seed(seed, bytemuck::cast_slice(span)).to_le_bytes()
 }
 
 #[cfg(unix)]

@@ -8,6 +8,7 @@ mod encrypt;
 mod encryptor;
 mod file;
 mod half;
+mod head;
 mod header;
 mod layout;
 mod reader;
@@ -15,14 +16,15 @@ mod reader;
 mod tests;
 
 pub(crate) use codec::MAX_ROWS;
-pub(crate) use collect::{Collector, Destination};
+pub(crate) use collect::{Collector, Destination, Seal};
 pub use decrypt::decrypt;
-pub use encrypt::encrypt;
+pub use encrypt::{encrypt, encrypt_with};
 pub use encryptor::Encryptor;
 pub(crate) use file::Wanted;
 pub use half::Half;
 pub(crate) use half::{Body, Segment};
-pub(crate) use header::{Encoding, Header, Identity, Stored};
+pub(crate) use header::{Encoding, Header, Identity, Origin, Stored};
+pub(crate) use layout::VERSION;
 pub(crate) use reader::{Lease, Reader};
 
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

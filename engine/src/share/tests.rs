@@ -1,5 +1,6 @@
 //! The fixed numbers of the share file format, and its reader on bad bytes.
 
+use std::collections::HashSet;
 use std::fs;
 use std::sync::LazyLock;
 
@@ -7,9 +8,9 @@ use proptest::prelude::*;
 use tempfile::{NamedTempFile, TempDir};
 use twox_hash::XxHash3_64;
 
-use super::{Half, Header, Stored, decrypt, encrypt};
+use super::{Half, Header, Stored, decrypt, encrypt, encrypt_with};
 use crate::fuzz::{self, edited, edits, seeded, with_peak};
-use crate::{Field, Result, Role, Type};
+use crate::{Cluster, Column, Field, Key, Protection, Result, Role, Type};
 
 /// Files on disk depend on these numbers: changing one takes a new format version.
 #[test]
@@ -98,6 +99,73 @@ fn keys_that_claim_the_most_rows_cost_nothing() {
     decrypt(&evh, &kh).unwrap_err();
 }
 
+/// The keys of a cluster, and the bytes of the files that are sealed to its EVH and its KH.
+static SEALED: LazyLock<([Key; 3], [Vec<u8>; 2])> = LazyLock::new(|| {
+    let (keys, folder) = ([(); 3].map(|()| Key::generate().unwrap()), TempDir::new().unwrap());
+    let cluster = Cluster::new([("a:1", &keys[0]), ("b:1", &keys[1]), ("c:1", &keys[2])]).unwrap();
+    let protection = Protection::default().sealed_for(&cluster).allow("_n = count(); _n + 1");
+    let halves =
+        encrypt_with(&fuzz::table(), &protection.to(keys[2].recipient().unwrap())).unwrap();
+    let files = <[Half; 2]>::from(halves).map(|half| {
+        half.save(folder.path().join("half")).unwrap();
+        fs::read(folder.path().join("half")).unwrap()
+    });
+    (keys, files)
+});
+
+/// Opens a file with the key of `role`, and verifies it, in no more memory than its real size accounts for.
+fn unsealed(bytes: &[u8], role: usize) -> Result<Half> {
+    let (file, key) = (NamedTempFile::new().unwrap(), &SEALED.0[role]);
+    fs::write(&file, bytes).unwrap();
+    let open = || Half::open(&file)?.unseal(key).and_then(|half| half.verify().map(|()| half));
+    let (half, peak) = with_peak(open);
+    assert!(peak < 3 * bytes.len() + (16 << 10), "{peak} bytes for a file of {}", bytes.len());
+    half.inspect_err(|error| assert!(error.to_string().contains(file.path().to_str().unwrap())))
+}
+
+#[test]
+fn every_flipped_bit_of_a_sealed_head_is_found_though_its_checksum_is_right() {
+    for (role, file) in SEALED.1.iter().enumerate() {
+        unsealed(file, role).unwrap();
+        unsealed(file, 1 - role).unwrap_err();
+        let header = split(file).0;
+        for at in 0..header.len() {
+            let mut flipped = header.to_vec();
+            flipped[at] ^= 1 << (at % 8);
+            unsealed(&with_header(file, &flipped), role).unwrap_err();
+        }
+    }
+}
+
+#[test]
+fn sealed_files_hold_no_seed_and_no_share() {
+    let [evh, kh] = [0, 1].map(|role| unsealed(&SEALED.1[role], role).unwrap());
+    let segment = evh.segment(0).unwrap();
+    let shares = segment.iter().map(|line| &bytemuck::bytes_of(line)[..16]);
+    let secrets: HashSet<&[u8]> = shares.chain(kh.seeds().iter().map(|seed| &seed.0[..])).collect();
+    assert!(
+        SEALED.1.iter().flat_map(|file| file.windows(16)).all(|bytes| !secrets.contains(bytes))
+    );
+    let cells = |column: &Column| column.cell(0).to_string();
+    assert!(decrypt(&evh, &kh).unwrap().iter().map(cells).eq(fuzz::table().iter().map(cells)));
+}
+
+#[test]
+fn a_saved_slice_has_the_keys_of_its_own_rows_alone() {
+    let cells: Vec<i64> = (0..140_000).collect();
+    let (evh, kh) = encrypt(&[Column::new(Field::new("a", Type::Signed(32)), &cells[..])]).unwrap();
+    let (file, rows) = (NamedTempFile::new().unwrap(), 65_536..131_072);
+    kh.slice(rows.clone()).unwrap().save(&file).unwrap();
+    assert!(fs::read(&file).unwrap().windows(16).all(|bytes| bytes != *kh.seeds()[0].0));
+
+    let (evh, kh) = (evh.slice(rows).unwrap(), Half::open(&file).unwrap());
+    assert!(kh.is_fresh() && !kh.shares_keys_with_helper());
+    let job = crate::Job::compile(&["a * a"], &kh.fields(), &crate::Options::default()).unwrap();
+    let (evh, kh) = crate::Local::new(crate::Link::Tcp).unwrap().run(&job, &evh, &kh).unwrap();
+    let squares: Vec<i64> = cells[65_536..131_072].iter().map(|a| a * a).collect();
+    assert_eq!(*decrypt(&evh, &kh).unwrap()[0].values(), squares.into());
+}
+
 proptest! {
     #![proptest_config(seeded(2000))]
 
@@ -105,6 +173,24 @@ proptest! {
     fn any_change_to_a_file_is_found(role in 0..2usize, edits in edits()) {
         let bytes = edited(&FILES[role], &edits);
         prop_assert_eq!(read(&bytes).is_ok(), bytes == FILES[role]);
+    }
+
+    #[test]
+    fn any_change_to_a_sealed_file_is_found(role in 0..2usize, edits in edits()) {
+        let bytes = edited(&SEALED.1[role], &edits);
+        prop_assert_eq!(unsealed(&bytes, role).is_ok(), bytes == SEALED.1[role]);
+    }
+
+    #[test]
+    fn a_forged_sealed_head_is_refused(role in 0..2usize, edits in edits()) {
+        let (file, header) = (&SEALED.1[role], split(&SEALED.1[role]).0);
+        let forged = edited(header, &edits);
+        prop_assert_eq!(unsealed(&with_header(file, &forged), role).is_ok(), forged == header);
+    }
+
+    #[test]
+    fn any_bytes_as_a_header_are_refused(header in proptest::collection::vec(prop_oneof![0..3u8, any::<u8>()], 0..300)) {
+        prop_assert!(unsealed(&with_header(&SEALED.1[0], &header), 0).is_err());
     }
 
     /// Both halves get the same edits and a right checksum, so that a table with any header that

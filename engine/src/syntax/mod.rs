@@ -134,6 +134,34 @@ pub(crate) fn parse(expressions: &[String]) -> Result<Vec<Statement>> {
     Ok(statements)
 }
 
+/// The expressions of a `job` that has `;` between them.
+pub(crate) fn split(job: &str) -> Vec<String> {
+    let mut quote = None;
+    let ends_expression = |character: char| {
+        match quote {
+            Some(open) if open == character => quote = None,
+            None if "`'\"".contains(character) => quote = Some(character),
+            _ => {}
+        }
+        character == ';' && quote.is_none()
+    };
+    job.split(ends_expression)
+        .map(str::trim)
+        .filter(|text| !text.is_empty())
+        .map(Into::into)
+        .collect()
+}
+
+/// Whether two jobs differ only in spacing, and in how their constants are spelled.
+pub(crate) fn is_same(a: &[String], b: &[String]) -> bool {
+    let tokens = |text: &String| {
+        let tokens = lexer::tokens(text).ok()?;
+        Some(tokens.into_iter().map(|(token, _)| token).collect::<Vec<_>>())
+    };
+    a.len() == b.len()
+        && a.iter().zip(b).all(|(a, b)| tokens(a).is_some_and(|a| Some(a) == tokens(b)))
+}
+
 /// The names that `statements` read and do not define, in order of first use.
 pub(crate) fn free_names(statements: &[Statement]) -> Vec<String> {
     let mut seen = std::collections::HashSet::new();

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use jos::{Cluster, Column, Half, Job, Key, Link, Local, Options, Role};
+use jos::{Cluster, Column, Half, Job, Key, Link, Local, Options, Recipient, Role};
 
 const VERSIONS: [&str; 2] = ["v1", "v2"];
 
@@ -92,6 +92,29 @@ fn floats_fresh_and_as_a_result() {
     for (row, x) in values.into_iter().enumerate() {
         assert!((tripled.to_f64(row).unwrap() - 3.0 * x).abs() <= 1e-6 * x.abs());
     }
+}
+
+#[test]
+fn a_sealed_table_and_its_result_with_their_keys_and_cluster() {
+    let key = |name: &str| Key::open(path(&format!("v2/{name}.key"))).unwrap();
+    let unsealed = |name: &str, key: &Key| {
+        Half::open(path(&format!("v2/{name}"))).unwrap().unseal(key).unwrap()
+    };
+    let (reader, holders) = (key("public-test"), [key("public-test-evh"), key("public-test-kh")]);
+    let table = [unsealed("sealed.evh", &holders[0]), unsealed("sealed.kh", &holders[1])];
+    assert_eq!(shown(&decrypt(&table)), ["a i32: 3|50|-7"]);
+    assert!(!table[1].shares_keys_with_helper());
+    let result = ["sealed-result.evh", "sealed-result.kh"].map(|name| unsealed(name, &reader));
+    assert_eq!(shown(&decrypt(&result)), ["n i34: 46"]);
+    let [term] = result[0].terms() else { panic!("{:?}", result[0].terms()) };
+    assert_eq!(term.jobs(), [["n = sum(a)"]]);
+    assert_eq!(term.recipients(), [Recipient::open(path("v2/public-test.pub")).unwrap()]);
+
+    let (folder, text) =
+        (tempfile::tempdir().unwrap(), fs::read_to_string(path("v2/cluster.toml")).unwrap());
+    Cluster::open(path("v2/cluster.toml")).unwrap().save(folder.path().join("again")).unwrap();
+    assert_eq!(fs::read_to_string(folder.path().join("again")).unwrap(), text);
+    assert!(text.contains(&Cluster::entry(Role::Kh, "kh.example.org:7300", &holders[1]).unwrap()));
 }
 
 #[test]

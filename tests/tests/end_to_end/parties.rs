@@ -1,5 +1,8 @@
 //! `Party` objects that keep their connections from job to job.
 
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
@@ -13,7 +16,7 @@ type Outcomes = [jos::Result<Option<Half>>; 3];
 struct Hosts {
     cluster: Cluster,
     keys: [Key; 3],
-    _ports: [Port; 3],
+    ports: [Port; 3],
 }
 
 /// Does `work` for three items at once.
@@ -29,7 +32,7 @@ impl Hosts {
             ([(); 3].map(|()| Key::generate().unwrap()), [(); 3].map(|()| Port::reserve()));
         let addresses = ports.each_ref().map(Port::address);
         let cluster = Cluster::new([0, 1, 2].map(|at| (&*addresses[at], &keys[at]))).unwrap();
-        Hosts { cluster, keys, _ports: ports }
+        Hosts { cluster, keys, ports }
     }
 
     fn builder(&self, role: Role) -> jos::Connector<'_> {
@@ -226,4 +229,57 @@ fn debug_output_holds_no_secret() {
         shown
     });
     assert_eq!(first, second);
+}
+
+#[test]
+fn a_peer_that_is_alive_but_never_begins_the_job_is_named() {
+    let (hosts, (_, inputs)) = (Hosts::new(), table("i8", 10));
+    let connect = |role| hosts.builder(role).timeout(Duration::from_secs(3)).connect().unwrap();
+    let [mut evh, mut kh, _idle] = together(Role::ALL, connect);
+    let works = works("a + 1", &inputs);
+    let outcomes = thread::scope(|scope| {
+        let other = scope.spawn(|| kh.run(&works[1]));
+        [evh.run(&works[0]), other.join().unwrap()]
+    });
+    for error in outcomes.map(|outcome| outcome.unwrap_err().to_string()) {
+        assert!(error.contains("no progress for 3 s while waiting for helper"), "{error}");
+    }
+}
+
+#[test]
+fn idle_parties_keep_their_connections_in_use() {
+    let (hosts, listener) = (Hosts::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let mut addresses = hosts.ports.each_ref().map(Port::address);
+    let real = std::mem::replace(&mut addresses[1], listener.local_addr().unwrap().to_string());
+    let relayed = Cluster::new([0, 1, 2].map(|at| (&*addresses[at], &hosts.keys[at]))).unwrap();
+    let (passed, passings) = mpsc::channel();
+    thread::spawn(move || {
+        for near in listener.incoming().flatten() {
+            let Ok(far) = TcpStream::connect(&real) else { continue };
+            for (direction, ends) in [[&near, &far], [&far, &near]].into_iter().enumerate() {
+                let ([mut from, mut to], passed) =
+                    (ends.map(|end| end.try_clone().unwrap()), passed.clone());
+                thread::spawn(move || {
+                    let mut bytes = [0; 4096];
+                    while let Ok(count @ 1..) = from.read(&mut bytes)
+                        && to.write_all(&bytes[..count]).is_ok()
+                        && passed.send(direction).is_ok()
+                    {}
+                });
+            }
+        }
+    });
+    let mut parties = together(Role::ALL, |role| {
+        let cluster = if role == Role::Evh { &relayed } else { &hosts.cluster };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        pool.install(|| {
+            Party::builder(role, cluster, &hosts.keys[role as usize]).connect().unwrap()
+        })
+    });
+    passings.try_iter().for_each(drop);
+    let mut counts = [0; 2];
+    while counts.iter().any(|&count| count < 4) {
+        counts[passings.recv_timeout(Duration::from_secs(60)).expect("the link is silent")] += 1;
+    }
+    halves(run(&mut parties, works("a + 1", &table("i8", 10).1)));
 }

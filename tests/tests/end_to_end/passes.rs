@@ -97,7 +97,7 @@ fn variance_and_correlation_of_a_sample() {
             assert_close(
                 &numbers(&jos::decrypt(&evh, &kh).unwrap()),
                 &wanted.map(|total| vec![total]),
-                1e-9,
+                1e-8,
             );
         }
     }

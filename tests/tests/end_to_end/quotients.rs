@@ -1,6 +1,6 @@
 //! A quotient of exact numbers compares and rounds exactly, and so do products beyond 128 bits.
 
-use jos::Job;
+use jos::{Column, Field, Job, Link, Local, Options, Type};
 use jos_tests::prelude::*;
 
 #[track_caller]
@@ -11,6 +11,27 @@ fn exactly(table: &Table, exprs: &[Expr]) {
             .run(&[at], &Turn::of((at, table.rows)))
             .unwrap_or_else(|failure| panic!("{failure}"));
         assert_eq!((job.outputs()[0].max_error(), job.warnings()), (0.0, &[][..]), "`{expr}`");
+    }
+}
+
+#[test]
+fn equal_quotients_look_alike() {
+    const ROWS: usize = 2000;
+    let column = |name, factor: i32| {
+        let cells: Vec<i32> =
+            [1, 5, 1000, 7].into_iter().flat_map(|k| [k * factor; ROWS]).collect();
+        Column::new(Field::new(name, Type::Signed(32)), cells)
+    };
+    let (evh, kh) = jos::encrypt(&[column("a", 1), column("b", 3)]).unwrap();
+    let job = Job::compile(&["a / b"], &evh.fields(), &Options::default()).unwrap();
+    let (evh, kh) = Local::new(Link::Memory).unwrap().run(&job, &evh, &kh).unwrap();
+    let thirds = &jos::decrypt(&evh, &kh).unwrap()[0];
+    let stored: Vec<f64> = (0..thirds.rows()).map(|row| thirds.to_f64(row).unwrap()).collect();
+    for these in stored.chunks(ROWS) {
+        for those in stored.chunks(ROWS) {
+            let shared = these.iter().filter(|value| those.contains(value)).count();
+            assert!(shared > ROWS / 2, "only {shared} values are those of another third");
+        }
     }
 }
 

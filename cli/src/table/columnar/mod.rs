@@ -44,7 +44,7 @@ impl ColumnarTable {
         let declared = request
             .types
             .iter()
-            .map(|(name, ty)| Ok((find(name)?, *ty)))
+            .map(|field| Ok((names::find(&header, field.name(), &file.name)?, field.ty())))
             .collect::<Result<Vec<_>>>()?;
 
         let (mut surveys, mut unsettled) = (Vec::new(), Vec::new());

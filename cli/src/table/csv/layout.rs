@@ -4,10 +4,11 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::ops::{ControlFlow, Range};
 
-use super::CsvOptions;
 use super::blocks::{Quotes, after_line, end_last_line, follow_quotes, line_at};
 use super::cell::trim;
 use super::split::{Span, parse, slice};
+use super::{CsvOptions, header};
+use crate::arguments::column_names;
 use crate::error::{Result, refuse};
 use crate::table::names::folded;
 use crate::table::number::{Mark, Number};
@@ -23,6 +24,8 @@ const SAMPLE_BYTES: u64 = 256 << 10;
 pub struct Layout {
     pub delimiter: u8,
     pub header: Vec<String>,
+    /// A cell of the header that looks like a value.
+    pub datum_in_header: Option<String>,
     /// The bytes of the rows.
     pub body: Range<u64>,
     /// The cells of a row, where only the header or only the rows end in delimiters.
@@ -59,7 +62,14 @@ impl Layout {
         }
         let wanted: HashSet<String> = wanted.iter().map(|name| folded(name)).collect();
         let best = (options.delimiter.map_or(delimiters, |sign| vec![sign]).into_iter())
-            .filter_map(|sign| Candidate::new(&text, sign, &wanted, options.skip.is_some()))
+            .filter_map(|sign| {
+                Candidate::new(
+                    &text,
+                    sign,
+                    &wanted,
+                    options.skip.is_some() || options.names.is_some(),
+                )
+            })
             .min_by_key(|candidate| Reverse(candidate.merit(&wanted)));
         // An open quote hides the header from the right delimiter, and leaves only wrong ones.
         let is_poor =
@@ -72,7 +82,28 @@ impl Layout {
             refuse!("{name} is empty: a table needs a header line");
         };
 
-        let (above, below, header) = (&records[..header], &records[header + 1..], &records[header]);
+        let first = &records[header];
+        let given = options.names.as_deref().map(|names| Record {
+            end: first.start,
+            cells: column_names(names).collect(),
+            ..*first
+        });
+        if let Some(given) = given
+            .as_ref()
+            .filter(|given| !(first.filled()..=first.cells.len()).contains(&given.cells.len()))
+        {
+            refuse!(
+                "{name} has {} columns, and --names gives {}: give a name for each, with commas between them",
+                first.cells.len(),
+                given.cells.len()
+            );
+        }
+        let (above, below) =
+            (&records[..header], &records[header + usize::from(given.is_none())..]);
+        let rows: Vec<&[String]> = below.iter().map(|row| &row.cells[..]).collect();
+        let datum_in_header =
+            header::datum(&first.cells, &rows).filter(|_| given.is_none()).cloned();
+        let header = given.as_ref().unwrap_or(first);
         let width = header.cells.len();
         if width > MAX_COLUMNS {
             refuse!("{name} has more than the limit of {MAX_COLUMNS} columns: keep those you need");
@@ -102,7 +133,8 @@ impl Layout {
             (named..=MAX_COLUMNS).contains(&first) && widths.all(|width| width == first)
         });
         let body = source.len.min(start + header.end as u64)..source.len;
-        let mut layout = Layout { delimiter, header: header.cells.clone(), body, padded_width };
+        let mut layout =
+            Layout { delimiter, header: header.cells.clone(), datum_in_header, body, padded_width };
         layout.drop_blank_end(source, warnings)?;
         Ok(layout)
     }

@@ -4,6 +4,7 @@ mod blocks;
 mod cell;
 mod convert;
 mod encoding;
+mod header;
 mod infer;
 mod layout;
 mod options;
@@ -66,6 +67,17 @@ impl CsvTable {
             request.columns.iter().chain(&request.keep).map(String::as_str).collect();
         let mut warnings = Vec::new();
         let layout = Layout::detect(&source, &wanted, options, &mut warnings)?;
+        if let (Some(cell), true) = (&layout.datum_in_header, request.publishes_header) {
+            refuse!(
+                "{}: its header holds {}, which looks like data, and column names are public. If the table has no header, name its columns with --names {}; if that is a name, add --header",
+                source.name,
+                crate::terminal::quoted(cell),
+                (1..=layout.header.len().min(12))
+                    .map(|at| format!("c{at}"))
+                    .collect::<Vec<_>>()
+                    .join(",")
+            );
+        }
         let header = layout.header.clone();
         let named = || header.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
         let wanted: Vec<&str> = if request.every_column { named() } else { wanted };
@@ -83,11 +95,11 @@ impl CsvTable {
         };
         let positions = wanted.iter().map(|name| find(name)).collect::<Result<Vec<_>>>()?;
         let mut declared: Vec<Option<Type>> = vec![None; wanted.len() - request.keep.len()];
-        for (name, ty) in &request.types {
+        for (name, ty) in request.types.iter().map(|field| (field.name(), field.ty())) {
             let position = find(name)?;
             for (slot, _) in declared.iter_mut().zip(&positions).filter(|(_, at)| **at == position)
             {
-                if let Some(other) = slot.replace(*ty).filter(|other| other != ty) {
+                if let Some(other) = slot.replace(ty).filter(|other| *other != ty) {
                     refuse!("column `{name}` is declared as {other} and as {ty}: keep one --type");
                 }
             }

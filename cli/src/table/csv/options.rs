@@ -24,6 +24,10 @@ pub struct CsvOptions {
     #[arg(long, value_name = "LINES")]
     pub(super) skip: Option<usize>,
 
+    /// The names of the columns, for a table that has no header
+    #[arg(long, value_name = "A,B")]
+    pub(super) names: Option<String>,
+
     /// One more word that stands for an empty cell, such as `?` or -999
     #[arg(long, value_name = "WORD", allow_hyphen_values = true)]
     pub(super) na: Vec<String>,

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use tempfile::{NamedTempFile, TempDir};
 
 use crate::fuzz::{edited, edits, seeded, with_peak};
-use crate::{Cluster, ErrorKind, Key, Result, Role};
+use crate::{Cluster, ErrorKind, Key, Recipient, Result, Role};
 
 struct Files {
     keys: [Key; 3],
@@ -82,7 +82,8 @@ fn each_mistake_in_a_cluster_file_is_named() {
         (good.replace("[helper]", "[dealer]"), "unknown entry `dealer`"),
         (good.replacen("-----\nMI", "-----\n", 1), "the certificate of [evh] is damaged"),
         (format!("{with_key}{kh}{helper}"), "[evh] holds a private key"),
-        (format!("version = 2\n{good}"), "newer format version 2"),
+        (format!("version = 3\n{good}"), "newer format version 3"),
+        (good.replacen("\"jos1", "\"jos10", 1), "the sealing_key of [evh] is damaged"),
     ];
     for (text, fault) in mistakes {
         let error = cluster(text).unwrap_err().to_string();
@@ -97,7 +98,8 @@ fn each_mistake_in_a_key_file_is_named() {
         (private.to_owned(), "no private key with a matching certificate"),
         (format!("{private}{}", FILES.entries[1]), "no private key with a matching certificate"),
         (FILES.entries.concat(), "no private key"),
-        (FILES.key_file.replace("version 1", "version 2"), "newer format version 2"),
+        (FILES.key_file.replace("version 2", "version 3"), "newer format version 3"),
+        (FILES.key_file.split_once("-----BEGIN JOS").unwrap().0.to_owned(), "damaged"),
         ("#".repeat(2 << 20), "not a small UTF-8 text file"),
     ];
     for (text, fault) in mistakes {
@@ -124,6 +126,14 @@ proptest! {
         if let Ok(read) = key(edited(FILES.key_file.as_bytes(), &edits)) {
             let public = |key: &Key| key.certified.key.public_key().unwrap().to_vec();
             prop_assert_eq!(public(&read), public(&FILES.keys[0]));
+            prop_assert!(read.recipient().ok().is_none_or(|own| own == FILES.keys[0].recipient().unwrap()));
         }
+    }
+
+    #[test]
+    fn a_recipient_from_bad_bytes_is_refused_or_is_the_same(edits in edits()) {
+        let own = FILES.keys[0].recipient().unwrap();
+        let bytes = edited(format!("recipient = \"{own}\"\n").as_bytes(), &edits);
+        prop_assert!(read(&bytes, |path| Recipient::open(path)).ok().is_none_or(|read| read == own));
     }
 }

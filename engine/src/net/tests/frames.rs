@@ -13,8 +13,9 @@ use crate::fuzz::{claim, edited, edits, seeded, with_peak};
 use crate::net::Mesh;
 use crate::net::channel::Channel;
 use crate::net::peer::{ABORT, MESSAGE, PING};
+use crate::party::Server;
 use crate::run::{FRAME_HEADER, chosen_simd};
-use crate::{Cancel, Column, Favor, Field, Half, Job, Options, Party, Result, Role, Type, Work};
+use crate::{Cancel, Column, Favor, Field, Half, Job, Options, Result, Role, Type, Work};
 
 /// Turns a hang into a failure.
 const DEADLINE: Duration = Duration::from_secs(120);
@@ -41,7 +42,9 @@ static HONEST: LazyLock<Run> = LazyLock::new(|| run(usize::MAX, Then::GoOn, |fra
 #[derive(Clone, Copy, PartialEq)]
 enum Then {
     GoOn,
-    /// Parties that wait for one another's lost frames, all alive, would wait for ever.
+    /// It goes on, among parties whose timeout is short.
+    LetThemTimeOut,
+    /// This spares the parties their timeout.
     HangUpWhenIdle,
 }
 
@@ -112,8 +115,10 @@ fn run(place: usize, then: Then, spoil: impl Fn(Vec<u8>) -> Vec<u8> + Send) -> R
     ] = [(); 4].map(|()| socket_pair());
     let play = |role, sockets: [TcpStream; 2], work: Work| {
         let channels = sockets.map(|socket| Channel::new(socket).unwrap());
-        let mesh = Mesh::new(role, vec![channels], 2 * DEADLINE, cancel.clone());
-        let mut party = Party::on(mesh, chosen_simd()?)?;
+        let timeout =
+            if then == Then::LetThemTimeOut { Duration::from_secs(3) } else { 2 * DEADLINE };
+        let mesh = Mesh::new(role, vec![channels], timeout, cancel.clone());
+        let mut party = Server::on(mesh, chosen_simd()?, None)?;
         party.run(&work).inspect(|_| party.mesh.hang_up())
     };
     let (near, far, (done, finished)) = (&near, &far, mpsc::channel::<()>());
@@ -178,6 +183,13 @@ fn each_violation_is_named_with_its_sender() {
         assert!(error.contains(fault), "no {fault:?} in: {error}");
         assert!(!error.contains(char::is_control), "{error:?}");
     }
+}
+
+#[test]
+fn a_lost_frame_ends_the_wait_of_parties_that_are_all_alive() {
+    let last = HONEST.steps.iter().rposition(|&step| step < MESSAGE).unwrap();
+    let error = spoiled(last, Then::LetThemTimeOut, |_| Vec::new()).unwrap();
+    assert!(error.contains("no progress for 3 s while waiting for"), "{error}");
 }
 
 #[test]

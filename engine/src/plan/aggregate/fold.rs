@@ -159,7 +159,7 @@ fn fold(p: &mut Planner, x: Int, mut term: Term) -> usize {
     }
     let total = load_term(p, index, 0);
     let sides = p.ints.cx.release(total);
-    for piece in limbs(&mut p.ints.cx, sides, term.width).1 {
+    for piece in limbs(&mut p.ints.cx, sides, 0, term.width).1 {
         append(&mut p.folds.pass().results.subtotals, [vec![piece[0]], vec![piece[1]], Vec::new()]);
     }
     index

@@ -96,6 +96,7 @@ pub fn tan(p: &mut Planner, x: &Number) -> Value {
         Some((sin, cos)) => Fixed::irrational(p, &real::Rational::new(sin, cos)),
         None => p.more_precisely(u32::from(precision == MAX_PRECISION), |p| {
             Quotient::of_integers(p, sin_int, cos_int)
+                .divided(p)
                 .to_fixed(p, &real::two_to(-i64::from(fraction_bits(p.precision))))
         }),
     };
@@ -110,6 +111,7 @@ pub fn tan(p: &mut Planner, x: &Number) -> Value {
         own.absolute + relative / least_cosine + quadratic / (least_cosine * least_cosine);
     let worst = by_terms.min(ratio.magnitude(p) + 1.0 / least_cosine);
     let error = ErrorBound { worst, absolute: own.absolute + quadratic, relative, quadratic };
+    p.exempt.push(ratio.int);
     Value::from(Number::from(Fixed { error, ..ratio })).with_lost(lost)
 }
 

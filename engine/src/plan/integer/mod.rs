@@ -155,6 +155,13 @@ impl Integers {
         int
     }
 
+    /// `x`, computed in its own narrow ring however wide its products are.
+    pub fn compacted(&mut self, x: Int) -> Int {
+        let range = self.range(x);
+        let narrow = self.ring(x, (&range[1] - &range[0]).bits() as u32 + 1);
+        self.compact(narrow, range)
+    }
+
     pub fn constant(&mut self, value: impl Into<BigInt>) -> Int {
         let value = value.into();
         self.lazy([value.clone(), value], |_, _| unreachable!("constants get their own recipe"))

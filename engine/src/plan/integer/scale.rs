@@ -7,6 +7,9 @@ use super::{Int, Integers, RING_BITS, power};
 use crate::Favor;
 use crate::protocol::{Leading, Secret};
 
+/// For a longer shift the ring is so wide that a sign is better applied first, in a round of its own.
+const MOST_STEPS_IN_ONE_ROUND: usize = 48;
+
 /// A two's complement number as `(1 + fraction) 2^top`, or with `sign` as `(fraction - 2) 2^top`.
 pub struct Lead {
     pub sign: Secret,
@@ -109,7 +112,7 @@ impl Integers {
 
     /// `x * 2^i` for the `i` at which `one_hot` is set, or zero, negated where `negate` is set. The caller
     /// knows it to be in `range`.
-    pub fn times_power(
+    fn times_power(
         &mut self,
         x: Int,
         one_hot: &[Secret],
@@ -120,7 +123,13 @@ impl Integers {
         let negate = self.cx.add(pick.negated, negate.unwrap_or(Secret::zero(1)));
         let power_or_minus =
             self.lazy([-&largest, largest], move |ints, width| ints.cx.picked_power(&pick, width));
-        self.signed_product(negate, vec![x, power_or_minus], range)
+        if one_hot.len() <= MOST_STEPS_IN_ONE_ROUND {
+            return self.signed_product(negate, vec![x, power_or_minus], range);
+        }
+        let signed = self.negated_if(negate, x, self.either_sign(x));
+        let signed = self.compacted(signed);
+        let product = self.times(signed, power_or_minus);
+        self.with_range(product, range)
     }
 
     /// As [`Integers::within`], and still in bits if `x` is.

@@ -386,6 +386,12 @@ impl Float {
         self.scaled(p, &self.scale.recip()).times(p, &inverse)
     }
 
+    /// Whether its mantissa is so long that [`Float::to_fixed`] may leave a negative one a unit short.
+    pub fn negates_by_inverting(&self, p: &Planner) -> bool {
+        let is_long = self.lowest_top() >= i64::from(fraction_bits(p.precision)) - 2;
+        self.flip.is_some() && !self.error.is_zero() && is_long
+    }
+
     /// As a count of `unit`. The count must have no more bits than an exact number.
     pub fn to_fixed(&self, p: &mut Planner, unit: &Rational) -> Fixed {
         let (twos, count) = (real::floor_log2(unit), fraction_bits(p.precision));
@@ -394,9 +400,7 @@ impl Float {
         let distance = p.ints.linear(&[(1.into(), x.exponent)], -twos);
         let rounding =
             if p.ints.is_signed(distance) { float(unit).max(f64::MIN_POSITIVE) } else { 0.0 };
-        let may_be_short =
-            x.flip.is_some() && !x.error.is_zero() && x.lowest_top() >= i64::from(count) - 1;
-        let (int, x) = if may_be_short {
+        let (int, x) = if x.negates_by_inverting(p) {
             let relative = 1.0 / x.least.to_f64().unwrap_or(1.0);
             (p.ints.shifted(x.mantissa, distance, x.flip, x.nonzero), x.rounded(relative))
         } else {

@@ -2,21 +2,17 @@
 //! function or a result needs their digits.
 
 use num_bigint::BigInt;
-use num_traits::{Signed, ToPrimitive, Zero};
+use num_traits::{Signed, Zero};
 
 use super::fixed::{MAX_EXPONENT, MAX_SCALE_BITS, common_scale};
-use super::{ErrorBound, Fixed, Float, Signs, fraction_bits, times};
-use crate::Favor;
+use super::{Fixed, Float, Signs, times};
 use crate::plan::Planner;
-use crate::plan::integer::{EXACT_BITS, Int, RING_BITS, power};
+use crate::plan::integer::{EXACT_BITS, Int};
 use crate::plan::real::{self, Rational, float};
 use crate::protocol::Secret;
 
 /// Covers the rounding of magnitudes in `f64`.
 const OUTWARD: f64 = 1.0 + 1e-12;
-
-/// What a ring must have left beside the whole part of a quotient, a reciprocal and its exponent.
-const SPARE_BITS: u32 = 6;
 
 /// The value `scale * top / bottom`. The bottom is not zero in rows that have a value.
 #[derive(Clone)]
@@ -78,12 +74,6 @@ impl Quotient {
             signs: above.signs.times(inverse.signs),
             ..above
         }
-    }
-
-    /// As a count of `unit`.
-    pub fn to_fixed(&self, p: &mut Planner, unit: &Rational) -> Fixed {
-        let x = self.divided(p).to_fixed(p, unit);
-        self.cheapest(p, x, None)
     }
 
     pub fn is_within_reach(&self) -> bool {
@@ -209,51 +199,6 @@ impl Quotient {
     pub fn abs(&self, p: &mut Planner) -> Quotient {
         let [top, bottom] = [self.top, self.bottom].map(|x| p.ints.abs(x).0);
         Quotient { top, bottom, signs: Signs::PLUS, ..self.clone() }
-    }
-
-    /// `x`, which is this quotient, by the cheapest way that errs no more. With few rounds, that scales only
-    /// the bottom, if one ring holds the result. Like `x`, it is zero unless `present`.
-    pub fn cheapest(&self, p: &mut Planner, x: Fixed, present: Option<Secret>) -> Fixed {
-        let whole_bits =
-            (real::exponent_of(self.magnitude) - real::floor_log2(&self.scale)).max(0) as u32;
-        let width = whole_bits + fraction_bits(p.precision) + p.ints.width(self.bottom);
-        if p.ints.cx.favor == Favor::Bits || width + SPARE_BITS > RING_BITS {
-            return x;
-        }
-        let direct = self.times_inverse(p, present).rescaled(p, &x.scale);
-        let is_as_good =
-            direct.error.relative <= x.error.relative && direct.error.absolute <= x.error.absolute;
-        Fixed {
-            int: if is_as_good {
-                p.ints.with_range(direct.int, p.ints.range(x.int))
-            } else {
-                x.int
-            },
-            ..x
-        }
-    }
-
-    fn times_inverse(&self, p: &mut Planner, present: Option<Secret>) -> Fixed {
-        let inverse = Float::of(p, &Fixed::whole(self.bottom), 0.0).inverse(p, &self.scale);
-        let inverse = inverse.shortened(p, fraction_bits(p.precision) - 1);
-        let [unit, highest] = p
-            .ints
-            .range(inverse.exponent)
-            .map(|end| end.to_i64().expect("the scale is within reach"));
-        let (distance, steps) =
-            (p.ints.linear(&[(1.into(), inverse.exponent)], -unit), (highest - unit + 1) as usize);
-        let (index, enabled) = (
-            p.ints.bits(distance, steps.next_power_of_two().ilog2()),
-            present.unwrap_or_else(|| p.ints.cx.bit(true)),
-        );
-        let (one_hot, product) =
-            (p.ints.cx.one_hot(&index, enabled, steps), p.ints.times(self.top, inverse.mantissa));
-        let most = power(
-            (real::exponent_of(self.magnitude * (1.0 + inverse.error.relative)) + 1 - unit).max(0)
-                as u32,
-        );
-        let int = p.ints.times_power(product, &one_hot, inverse.flip, [1 - &most, most - 1]);
-        Fixed::approximate(int, real::two_to(unit), ErrorBound::mixed(0.0, inverse.error.relative))
     }
 
     pub fn divided(&self, p: &mut Planner) -> Float {

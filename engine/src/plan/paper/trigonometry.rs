@@ -117,6 +117,7 @@ pub(super) fn two_keys(p: &mut Planner, call: &Call) -> Result<Vec<Value>> {
             magnitude: exp2(precision + 3),
             ..Quotient::of_integers(p, fraction[0], fraction[1])
         }
+        .divided(p)
         .to_fixed(p, &real::two_to(-i64::from(fraction_bits(p.precision))))
     });
 
