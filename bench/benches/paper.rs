@@ -133,12 +133,11 @@ fn main() -> jos::Result<()> {
         f64::sin,
         ["0.0718", "under 400 (5)"],
     )?;
-    let half_turns = |x: f64| (x * std::f64::consts::PI).sin();
     secure(
         "Sine, series",
         &jos_bench::series::sine_by_series()?,
         BASELINE_ROWS,
-        half_turns,
+        f64::sin,
         ["-", "over 4500 (5)"],
     )?;
     plain(

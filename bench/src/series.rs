@@ -3,10 +3,12 @@
 use jos::{Field, Job, Options, Type};
 
 /// `x - x^3/3! + ... - x^19/19!` on this engine's own products and truncations, so that the comparison
-/// is of the methods alone. It gets no range reduction to pay for, and so holds only for `|x| <= pi`.
+/// is of the methods alone. It gets no range reduction to pay for, and so holds only for small `x`.
 pub fn sine_by_series() -> jos::Result<Job> {
-    // A factor of pi makes x approximate, so that the planner truncates its powers.
-    let mut steps = vec!["_1 = a * pi".to_owned(), "_2 = _1 * _1".to_owned()];
+    // The result of a job is approximate, so that the planner truncates its powers.
+    let any = [Field::new("t", Type::Fixed { integer: 1, fraction: 31 })];
+    let angle = Job::compile(&["a = sin(t)"], &any, &Options::default())?;
+    let mut steps = vec!["_1 = a".to_owned(), "_2 = _1 * _1".to_owned()];
     steps.extend([4, 8, 16].map(|power| format!("_{power} = _{0} * _{0}", power / 2)));
     let mut terms = vec!["_1".to_owned()];
     for power in (3..=19u32).step_by(2) {
@@ -16,11 +18,7 @@ pub fn sine_by_series() -> jos::Result<Job> {
         terms.push(format!("{} _{power} / {factorial}", if power % 4 == 1 { '+' } else { '-' }));
     }
     steps.push(format!("y = {}", terms.join(" ")));
-    Job::compile(
-        &steps,
-        &[Field::new("a", Type::Fixed { integer: 1, fraction: 31 })],
-        &Options::default(),
-    )
+    Job::compile(&steps, angle.outputs(), &Options::default())
 }
 
 #[test]
@@ -31,7 +29,7 @@ fn the_series_is_a_sine() {
     let (evh, kh) = jos::Local::new(jos::Link::Memory).unwrap().run(&job, &evh, &kh).unwrap();
     let sines = &jos::decrypt(&evh, &kh).unwrap()[0];
     for row in 0..1000 {
-        let expected = (inputs[0].to_f64(row).unwrap() * std::f64::consts::PI).sin();
+        let expected = inputs[0].to_f64(row).unwrap().sin();
         assert!((sines.to_f64(row).unwrap() - expected).abs() < 1e-6);
     }
 }
