@@ -25,6 +25,9 @@ fn a_record_does_not_become_the_header() {
         "P-0017;Ann\nP-0342;Bob\n",
         "Ann,2024-03-15\nBob,\n",
         "Ann,F\nBob,M\nEve,F\n",
+        "Ann,\nBob,61000\n",
+        "4355a46b,x\n53c234e5,y\n",
+        "2000,2010\n1990,2020\n",
         "1990,12.5\n1991,13\n",
     ];
     for table in tables {
@@ -35,10 +38,19 @@ fn a_record_does_not_become_the_header() {
         assert!(said.contains(&format!("rows:     {}", table.lines().count())), "{said}");
         assert!(!said.contains(&table[..3]), "{said}");
     }
-    for table in ["country,2019,2020\nfr,1,2\n", "x1,x2,name\n1,2,a7\n", "a,b\n1,2\n"] {
+    for table in [
+        "country,2019,2020\nfr,1,2\n",
+        "x1,x2,name\n1,2,a7\n",
+        "id,ICD10\n1,E11\n",
+        "age,18-24\nx,1\n",
+        "true,pred\n1,0\n",
+    ] {
         encrypt(&Scratch::with(table), &[]).saying(&[]);
     }
     encrypt(&Scratch::with("7,b\n1,2\n"), &["--header"]).saying(&["7"]);
+    encrypt(&Scratch::with("Ann,52000\nBob,61000\n"), &["--type", "Ann=text"])
+        .refused(&["`52000`"]);
+    assert_eq!(eval("Ann;12,50\nBob;2,75\n", &["p", "--names", "n,p"]).quiet(), "p\n12.50\n2.75\n");
     assert_eq!(eval("1,2\n3,4\n", &["y = a + b", "--names", "a,b"]).quiet(), "y\n3\n7\n");
     eval("1,2\n3,4\n", &["a", "--names", "a"]).refused(&["2 columns", "--names"]);
 }

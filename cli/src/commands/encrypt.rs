@@ -85,17 +85,18 @@ impl Encrypt {
     fn report(&self, [evh, kh]: &[PathBuf; 2]) -> Result<()> {
         let half = Half::open(evh)?;
         let (files, fields) = (format!("{} and {}", evh.display(), kh.display()), half.fields());
-        for job in half.terms().iter().flat_map(|term| term.jobs()) {
-            let is_own = |name: &String| {
-                fields.iter().any(|field| name.strip_prefix(OTHER).unwrap_or(name) == field.name())
-            };
-            let used = Job::columns_used(job)?;
-            if !used.is_empty() && !used.iter().any(is_own) {
-                terminal::warn(&[format!(
-                    "the allowed job '{}' reads no column of this table",
-                    job.join("; ")
-                )]);
-            }
+        // The further jobs of a chain read results, so one that reads the table is enough.
+        let jobs = Vec::from_iter(half.terms().iter().flat_map(|term| term.jobs()));
+        let is_own = |name: &String| {
+            fields.iter().any(|field| name.strip_prefix(OTHER).unwrap_or(name) == field.name())
+        };
+        let used = jobs
+            .iter()
+            .map(|job| Job::columns_used(job))
+            .collect::<jos::Result<Vec<_>>>()?
+            .concat();
+        if !used.is_empty() && !used.iter().any(is_own) {
+            terminal::warn(&["no allowed job reads a column of this table: a party spells names exactly as they are listed here".to_owned()]);
         }
         let custody = match self.cluster {
             Some(_) => "each sealed to its holder",
@@ -135,8 +136,8 @@ impl Encrypt {
             self.columns.iter().flat_map(|list| column_names(list)).collect();
         let request = Request {
             every_column: columns.is_empty(),
-            // Whoever names a column has seen the header.
-            publishes_header: columns.is_empty() && types.is_empty() && !self.header,
+            // Only the names that the owner has not typed can be a surprise.
+            publishes_header: columns.is_empty() && !self.header,
             columns,
             keep: Vec::new(),
             types,

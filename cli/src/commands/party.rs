@@ -94,6 +94,8 @@ impl Party {
         let result = party.run(&recipient.into_iter().fold(self.work(&halves), Work::to))?;
         if let (Some(result), Some(output), Ok(own)) = (result, &self.output, key.recipient())
             && result.sealed_to() == [own]
+            && recipient.is_none()
+            && !result.terms().iter().any(|term| term.recipients() == [own])
         {
             terminal::say(format_args!(
                 "{} stays sealed to {}, as an input of later jobs under the same terms. For a result that someone can decrypt, give --to",

@@ -14,7 +14,7 @@ use std::path::Path;
 use jos::{Column, Field, Type};
 
 pub use self::csv::CsvOptions;
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use columnar::{ColumnarTable, Format};
 pub use marked::marked;
 pub use output::check_not_an_input;
@@ -61,6 +61,9 @@ pub fn open(path: &Path, request: &Request, options: &CsvOptions) -> Result<Box<
     let source = Source::open(path)?;
     let table: Box<dyn Table> =
         match Format::of_start(&source.read(0..8)?).or(Format::of_extension(&source.extension)) {
+            Some(_) if options.has_names() => {
+                refuse!("{} has its own names: leave out --names", source.name)
+            }
             Some(format) => Box::new(ColumnarTable::open(source, format, request)?),
             None => Box::new(csv::CsvTable::open(source, request, options)?),
         };

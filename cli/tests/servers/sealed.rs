@@ -69,7 +69,7 @@ fn head_and_body(trial: &Trial, name: &str) -> (Vec<u8>, Vec<u8>) {
 #[test]
 fn an_allowed_job_runs_and_only_its_recipient_reads_the_result() {
     let trial = sealed(140_000, &["--allow", "count()", "--allow", ALLOWED, "--to", "ann.pub"]);
-    runs(&trial, &JOB, "");
+    runs(&trial, &[ALLOWED], "");
     assert!(read_by(&trial, "result", "ann") == plain_result(&trial, &JOB));
     for name in ["alice", "result"] {
         let decrypt = |key: &str| trial.run(&words(&format!("decrypt {name}.evh {name}.kh {key}")));
@@ -229,9 +229,10 @@ fn mistakes_in_terms_are_refused_before_any_file_is_written() {
     let encrypt = |flags: &str| trial.run(&words(&format!("encrypt in.csv -o new {flags}")));
     encrypt("--allow count()").refused(&["--for"]);
     encrypt("--for cluster.toml --allow count(").refused(&["syntax error"]);
+    encrypt("--for cluster.toml --allow summ(a)").refused(&["`sum`"]);
     encrypt("--for cluster.toml --to ann.key").refused(&["private key", "--key ann.key"]);
     encrypt("--for cluster.toml --to cut.pub").refused(&["cut.pub", "damaged"]);
     encrypt("--for cluster.toml --to cluster.toml").refused(&["several"]);
     trial.assert_unchanged(&before);
-    encrypt("--for cluster.toml --allow sum(c)").saying(&["reads no column of this table"]);
+    encrypt("--for cluster.toml --allow sum(c)").saying(&["no allowed job reads a column"]);
 }

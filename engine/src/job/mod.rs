@@ -328,8 +328,13 @@ fn find(plans: &[Arc<Plan>], inputs: &[Stored], choices: Choices) -> Option<Arc<
     plans.iter().find(|plan| plan.choices == choices && plan.inputs == inputs).cloned()
 }
 
+/// One text may hold several, with `;` between them.
 pub(crate) fn owned(expressions: &[impl AsRef<str>]) -> Vec<String> {
-    expressions.iter().map(|text| text.as_ref().to_owned()).collect()
+    let parts = |text: &str| match syntax::split(text) {
+        parts if text.contains(';') && !parts.is_empty() => parts,
+        _ => vec![text.to_owned()],
+    };
+    expressions.iter().flat_map(|text| parts(text.as_ref())).collect()
 }
 
 impl fmt::Debug for Job {

@@ -30,7 +30,7 @@ use crate::protocol::Context;
 use crate::share::Stored;
 use crate::{Error, Favor, Field, Result};
 pub(crate) use aggregate::{Folds, Stages, TALLY_ROWS, Term};
-pub(crate) use expression::of_statements;
+pub(crate) use expression::{check_calls, of_statements};
 use integer::Integers;
 use notes::Notes;
 pub(crate) use outputs::Output;

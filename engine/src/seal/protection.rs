@@ -6,7 +6,7 @@ use super::{Recipient, Term, Terms};
 use crate::error::refuse;
 use crate::run::{Seed, random_bytes};
 use crate::share::{Header, Origin, Stored};
-use crate::{Cluster, Field, Result, Role, syntax};
+use crate::{Cluster, Field, Result, Role, plan, syntax};
 
 /// How a table is protected, beyond being split. The default is not at all.
 ///
@@ -77,7 +77,7 @@ impl Protection {
     fn allowed_jobs(&self) -> Result<Vec<Vec<String>>> {
         let checked = |job: &String| {
             let expressions = syntax::split(job);
-            syntax::parse(&expressions).map(|_| expressions)
+            plan::check_calls(&syntax::parse(&expressions)?).map(|()| expressions)
         };
         self.jobs.iter().map(checked).collect()
     }

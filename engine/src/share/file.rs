@@ -18,8 +18,6 @@ use crate::seal::FileKey;
 use crate::{Error, Key, Recipient, Result};
 
 const READ_BYTES: usize = 256 << 10;
-const WAY_TO_READ: &str = "give --key the key that it is sealed to. A result is for the recipient that its job had as --to; without one it stays with its holder, as an input of later jobs";
-
 /// Which pieces of a table will be looked at.
 pub(crate) enum Wanted {
     All,
@@ -172,14 +170,13 @@ impl Half {
     pub fn unseal(&self, key: &Key) -> Result<Half> {
         let Body::Sealed(opened) = &self.body else { return Ok(self.clone()) };
         let (name, head) = (self.describe(), &opened.head);
-        let own = key
-            .sealing
-            .as_ref()
-            .and_then(|key| Some((key, head.locks.iter().find(|lock| lock.reader == key.public)?)));
-        let Some((key, lock)) = own else {
+        let blame = |error| Error::input(format!("{name} is sealed, and {error}"));
+        let key = key.sealing_key().map_err(blame)?;
+        let Some(lock) = head.locks.iter().find(|lock| lock.reader == key.public) else {
             refuse!(
-                "{name} is sealed to {}, and not to this key, which is of another recipient or cluster: {WAY_TO_READ}",
-                self.readers.iter().map(Recipient::short).collect::<Vec<_>>().join(" and ")
+                "{name} is sealed to {}, and not to this key, which is of another recipient or cluster: {}",
+                self.readers.iter().map(Recipient::short).collect::<Vec<_>>().join(" and "),
+                self.way_to_read()
             );
         };
         let Some((key, seeds)) = head.unsealed(lock, key) else {
@@ -194,7 +191,18 @@ impl Half {
 
     /// The error for an attempt to read a half that is still sealed.
     pub(crate) fn still_sealed(&self) -> Error {
-        Error::input(format!("{} is sealed: {WAY_TO_READ}", self.describe()))
+        Error::input(format!("{} is sealed: {}", self.describe(), self.way_to_read()))
+    }
+
+    fn way_to_read(&self) -> &'static str {
+        match self.is_fresh() {
+            true => {
+                "only the --key of its holder opens it, in the cluster that its owner gave to --for"
+            }
+            false => {
+                "give --key the key of the recipient that its job had as --to. Without one, a result stays with its holder, as an input of later jobs"
+            }
+        }
     }
 
     /// Reads every row once, and fails if one is damaged.

@@ -24,8 +24,8 @@ const SAMPLE_BYTES: u64 = 256 << 10;
 pub struct Layout {
     pub delimiter: u8,
     pub header: Vec<String>,
-    /// A cell of the header that looks like a value.
-    pub datum_in_header: Option<String>,
+    /// The cells of the header that look like values.
+    pub data_in_header: Vec<String>,
     /// The bytes of the rows.
     pub body: Range<u64>,
     /// The cells of a row, where only the header or only the rows end in delimiters.
@@ -54,6 +54,10 @@ impl Layout {
             "tsv" | "tab" => vec![b'\t', b',', b';', b'|'],
             _ => vec![b',', b';', b'\t', b'|'],
         };
+        if options.names.is_some() {
+            // No header shows the right one, and cells hold commas more often than the others.
+            delimiters = vec![b'\t', b';', b'|', b','];
+        }
         // Excel's way to name the delimiter.
         if let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', sign, b'\r' | b'\n', ..] = text[..] {
             delimiters = vec![sign];
@@ -101,8 +105,8 @@ impl Layout {
         let (above, below) =
             (&records[..header], &records[header + usize::from(given.is_none())..]);
         let rows: Vec<&[String]> = below.iter().map(|row| &row.cells[..]).collect();
-        let datum_in_header =
-            header::datum(&first.cells, &rows).filter(|_| given.is_none()).cloned();
+        let data_in_header =
+            if given.is_none() { header::data(&first.cells, &rows) } else { Vec::new() };
         let header = given.as_ref().unwrap_or(first);
         let width = header.cells.len();
         if width > MAX_COLUMNS {
@@ -134,7 +138,7 @@ impl Layout {
         });
         let body = source.len.min(start + header.end as u64)..source.len;
         let mut layout =
-            Layout { delimiter, header: header.cells.clone(), datum_in_header, body, padded_width };
+            Layout { delimiter, header: header.cells.clone(), data_in_header, body, padded_width };
         layout.drop_blank_end(source, warnings)?;
         Ok(layout)
     }

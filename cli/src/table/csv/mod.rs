@@ -67,7 +67,12 @@ impl CsvTable {
             request.columns.iter().chain(&request.keep).map(String::as_str).collect();
         let mut warnings = Vec::new();
         let layout = Layout::detect(&source, &wanted, options, &mut warnings)?;
-        if let (Some(cell), true) = (&layout.datum_in_header, request.publishes_header) {
+        let is_named = |cell: &String| {
+            request.types.iter().any(|field| names::folded(field.name()) == names::folded(cell))
+        };
+        if let Some(cell) =
+            layout.data_in_header.iter().find(|cell| request.publishes_header && !is_named(cell))
+        {
             refuse!(
                 "{}: its header holds {}, which looks like data, and column names are public. If the table has no header, name its columns with --names {}; if that is a name, add --header",
                 source.name,
@@ -80,6 +85,14 @@ impl CsvTable {
         }
         let header = layout.header.clone();
         let named = || header.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
+        if let Some(at) = header.iter().position(String::is_empty).filter(|_| request.every_column)
+        {
+            warnings.push(format!(
+                "{}: column {} has no name, and is left out",
+                source.name,
+                at + 1
+            ));
+        }
         let wanted: Vec<&str> = if request.every_column { named() } else { wanted };
         let find = |name: &str| {
             names::find(&layout.header, name, &source.name).map_err(|error| match error {
@@ -90,6 +103,9 @@ impl CsvTable {
                         message + "\nnote: the file is not UTF-8; --encoding says what it is",
                     )
                 }
+                Error::Input(message) if !layout.data_in_header.is_empty() => Error::Input(
+                    message + "\nnote: if the table has no header, --names A,B names its columns",
+                ),
                 other => other,
             })
         };

@@ -34,6 +34,10 @@ pub struct CsvOptions {
 }
 
 impl CsvOptions {
+    pub fn has_names(&self) -> bool {
+        self.names.is_some()
+    }
+
     /// Whether a trimmed cell is empty in a column of any type.
     pub(super) fn is_empty(&self, cell: &[u8]) -> bool {
         cell.is_empty() || self.na.iter().any(|word| word.as_bytes() == cell)

@@ -72,13 +72,21 @@ const FUNCTIONS: [(&str, Body); 34] = {
     ]
 };
 
-pub fn call(p: &mut Planner, name: &str, arguments: &[Value]) -> Result<Value> {
-    let Some((_, body)) = FUNCTIONS.into_iter().find(|(known, _)| *known == name) else {
-        let names =
-            [&FUNCTIONS.map(|(known, _)| known)[..], &AGGREGATES.map(|aggregate| aggregate.name)]
-                .concat();
+pub fn check_name(name: &str) -> Result<()> {
+    let names =
+        [&FUNCTIONS.map(|(known, _)| known)[..], &AGGREGATES.map(|aggregate| aggregate.name)]
+            .concat();
+    if !names.contains(&name) {
         refuse!("calls the unknown function `{name}`: {}", spelling::advice(name, &names));
-    };
+    }
+    Ok(())
+}
+
+/// Of any function but an aggregate.
+pub fn call(p: &mut Planner, name: &str, arguments: &[Value]) -> Result<Value> {
+    check_name(name)?;
+    let (_, body) =
+        FUNCTIONS.into_iter().find(|(known, _)| *known == name).expect("it is no aggregate");
     let (least, most) = match &body {
         Body::Numeric(_) | Body::Odd(_) => (1, 1),
         Body::Strict(counts, _) | Body::Lenient(counts, _) => counts.clone().into_inner(),

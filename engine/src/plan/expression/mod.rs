@@ -109,6 +109,20 @@ pub fn of_statements(
     Ok(outputs)
 }
 
+/// Refuses a function that does not exist, which takes no types to see.
+pub fn check_calls(statements: &[Statement]) -> Result<()> {
+    let mut outcome = Ok(());
+    for statement in statements {
+        statement.expr.walk(&mut |expr| {
+            if let (Form::Call(name), true) = (&expr.form, outcome.is_ok()) {
+                let blame = |error| Error::input(format!("`{}` {error}", statement.quote(expr)));
+                outcome = calls::check_name(name).map_err(blame);
+            }
+        });
+    }
+    outcome
+}
+
 /// Decides from the `outputs` how often the job passes over the rows, and whether it ends in one row.
 fn settle_shape(p: &mut Planner, outputs: &[(&String, Level)]) -> Result<()> {
     let per_row: Vec<_> =
