@@ -11,8 +11,8 @@ fn operations(criterion: &mut Criterion) {
     for (op, variant) in Job::protocols() {
         let job =
             Job::protocol(op, Some(variant), 32, &Options::default()).expect("a listed protocol");
-        let (evh, kh) =
-            jos::encrypt(&jos_bench::random_inputs(&job, ROWS)).expect("values within their types");
+        let (evh, kh) = jos::encrypt(&jos_baselines::random_inputs(&job, ROWS))
+            .expect("values within their types");
         let mut group = criterion.benchmark_group(op);
         group.throughput(Throughput::Elements(ROWS as u64)).sample_size(20).bench_function(
             variant,

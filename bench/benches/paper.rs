@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use jos::{Column, Job, Link, Local, Options, lab};
-use jos_bench::shamir::Parties;
+use jos_baselines::shamir::Parties;
 
 /// As in the paper.
 const ROWS: usize = 10_000_000;
@@ -43,7 +43,8 @@ fn secure(
     expected: impl Fn(f64) -> f64,
     printed: [&str; 2],
 ) -> jos::Result<Column<'static>> {
-    let (mut inputs, mut local) = (jos_bench::random_inputs(job, rows), Local::new(Link::Memory)?);
+    let (mut inputs, mut local) =
+        (jos_baselines::random_inputs(job, rows), Local::new(Link::Memory)?);
     let (evh, kh) = jos::encrypt(&inputs)?;
     let results = local.run(job, &evh, &kh)?;
     let answers = jos::decrypt(&results.0, &results.1)?;
@@ -135,7 +136,7 @@ fn main() -> jos::Result<()> {
     )?;
     secure(
         "Sine, series",
-        &jos_bench::series::sine_by_series()?,
+        &jos_baselines::series::sine_by_series()?,
         BASELINE_ROWS,
         f64::sin,
         ["-", "over 4500 (5)"],

@@ -1,15 +1,14 @@
 //! Arguments that several commands share.
 
 use std::convert::Infallible;
-use std::ffi::OsString;
 use std::fmt;
 
-use clap::{Args, Command, ValueEnum};
+use clap::{Args, ValueEnum};
 use jos::{Favor, Field, Job, Link, Options};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::error::{Error, Result, refuse};
-use crate::table::Request;
+use jos_table::file::Request;
+use jos_table::{Error, Result, refuse};
 
 /// What the names of the columns of `--against` start with.
 pub const OTHER: &str = "other.";
@@ -70,18 +69,16 @@ pub struct JobArguments {
 }
 
 impl JobArguments {
-    pub fn columns_used(&self) -> Result<Vec<String>> {
-        Ok(Job::columns_used(&self.expressions)?)
-    }
-
     /// What the job needs of the input, and of the table to match against.
     pub fn requests(&self, types: &TypeArguments) -> Result<[Request; 2]> {
         let mut requests: [Request; 2] = Default::default();
         let place = |name: &str| {
             name.strip_prefix(OTHER).map_or((0, name.to_owned()), |name| (1, name.to_owned()))
         };
-        for (table, name) in self.columns_used()?.iter().map(|name| place(name)) {
-            requests[table].columns.push(name);
+        requests[1].prefix = OTHER;
+        for (name, usage) in Job::usage(&self.expressions)? {
+            let (table, name) = place(&name);
+            requests[table].columns.push((name, Some(usage)));
         }
         for field in types.declared()? {
             let (table, name) = place(field.name());
@@ -109,7 +106,7 @@ impl JobArguments {
 
 #[derive(Args)]
 pub struct TypeArguments {
-    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N) or text. With `?` after it, cells may be empty whatever the data holds
+    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N), date, timestamp, text(N), category(A,B), or text, which is a hash. With `?` after it, cells may be empty whatever the data holds
     #[arg(long = "type", value_name = "COL=TYPE", value_parser = declaration)]
     types: Vec<Field>,
 }
@@ -175,50 +172,20 @@ pub fn column_names(list: &str) -> impl Iterator<Item = String> {
 }
 
 fn declaration(text: &str) -> std::result::Result<Field, String> {
-    let (name, ty) = text.rsplit_once('=').ok_or("write it as COL=TYPE, such as age=u8")?;
+    // A name may hold `=`, and so may a label.
+    let labels = text
+        .match_indices('=')
+        .map(|(at, _)| at)
+        .find(|&at| text[at + 1..].trim_start().starts_with("category("));
+    let (name, ty) = labels
+        .map(|at| (&text[..at], &text[at + 1..]))
+        .or(text.rsplit_once('='))
+        .ok_or("write it as COL=TYPE, such as age=u8")?;
     let Ok(name) = column_name(name);
     Field::parse(name, ty).map_err(|error| error.to_string())
 }
 
-/// Undoes [`shield_expressions`], and spells accents as the table reader does.
+/// Drops the space that shields a leading minus, and spells accents as the table reader does.
 fn expression(text: &str) -> std::result::Result<String, Infallible> {
     Ok(text.strip_prefix(' ').filter(|rest| rest.starts_with('-')).unwrap_or(text).nfc().collect())
-}
-
-/// Puts a space before each expression that starts with `-`, so that clap takes it for a value.
-/// Clap's `allow_hyphen_values` would also swallow every flag after the first expression.
-pub fn shield_expressions(cli: &Command, mut words: Vec<OsString>) -> Vec<OsString> {
-    let Some(command) = words.get(1).and_then(|name| cli.find_subcommand(name)) else {
-        return words;
-    };
-    if !command.get_positionals().any(|argument| argument.get_id() == "expressions") {
-        return words;
-    }
-    let takes_value = |word: &str| {
-        command.get_arguments().filter(|flag| flag.get_action().takes_values()).any(|flag| {
-            flag.get_long().is_some_and(|long| word == format!("--{long}"))
-                || flag.get_short().is_some_and(|short| word == format!("-{short}"))
-        })
-    };
-    let mut rest = words.iter_mut().skip(2);
-    while let Some(word) = rest.next() {
-        let Some(text) = word.to_str() else { continue };
-        // `-oout.csv` names the output, while `-offset` negates a column.
-        let is_output = text.strip_prefix("-o").is_some_and(|path| {
-            path.starts_with(['=', '/', '.'])
-                || [".csv", ".tsv", ".parquet", ".arrow", ".evh", ".kh"]
-                    .iter()
-                    .any(|ending| path.ends_with(ending))
-        });
-        if text == "--" {
-            break;
-        } else if takes_value(text) {
-            rest.next();
-        } else if text.starts_with('-')
-            && !(text.starts_with("--") || matches!(text, "-" | "-h") || is_output)
-        {
-            *word = format!(" {text}").into();
-        }
-    }
-    words
 }

@@ -7,10 +7,10 @@ use jos::{Half, Job, Local, Stats};
 use tempfile::TempDir;
 
 use crate::commands::{decrypt, encrypt};
-use crate::error::{Error, Result};
 use crate::overlap::{Stopwatch, overlapped};
-use crate::table::{self, Batch, Strings, Table, Writer};
 use crate::terminal;
+use jos_table::file::{self, Batch, Strings, Table, Writer};
+use jos_table::{Error, Result};
 
 /// Against a second table, a batch is about this many pairs, so that the progress bar moves,
 const PAIRS_PER_BATCH: u64 = 1 << 26;
@@ -52,10 +52,10 @@ impl<'a> Evaluation<'a> {
     }
 
     fn batch_rows(&self) -> usize {
-        table::batch_rows(self.job.inputs().iter().chain(self.job.outputs()))
+        file::batch_rows(self.job.inputs().iter().chain(self.job.outputs()))
     }
 
-    pub fn totals(&mut self, table: &mut dyn Table) -> Result<()> {
+    pub fn totals(&mut self, table: &mut Table) -> Result<()> {
         let (progress, batch_rows) =
             (terminal::progress("computing", table.rows()), self.batch_rows());
         let Evaluation { job, local, writer, traffic, protocol } = self;
@@ -77,8 +77,8 @@ impl<'a> Evaluation<'a> {
     /// A result for each row, batch by batch.
     pub fn rows(
         &mut self,
-        table: &mut dyn Table,
-        other: Option<&mut (dyn Table + 'static)>,
+        table: &mut Table,
+        other: Option<&mut Table>,
         keep: &[String],
     ) -> Result<()> {
         let other = other.map(encrypted).transpose()?;
@@ -112,7 +112,7 @@ impl<'a> Evaluation<'a> {
     }
 
     /// For a job that reads the rows again once it has their totals. Its halves wait in files.
-    pub fn in_several_passes(&mut self, table: &mut dyn Table, keep: &[String]) -> Result<()> {
+    pub fn in_several_passes(&mut self, table: &mut Table, keep: &[String]) -> Result<()> {
         let ((evh, kh), (_folder, files)) = (encrypted(table)?, temporary_files()?);
         let (evh, kh) = self
             .protocol
@@ -124,13 +124,13 @@ impl<'a> Evaluation<'a> {
     }
 
     pub fn finish(self) -> Result<Costs> {
-        self.writer.finish()?;
+        terminal::warn(&self.writer.finish()?);
         Ok(Costs { traffic: self.traffic, protocol: self.protocol.total() })
     }
 }
 
 fn next_encrypted(
-    table: &mut dyn Table,
+    table: &mut Table,
     rows: usize,
     protocol: &Stopwatch,
 ) -> Result<Option<Encrypted>> {
@@ -140,7 +140,7 @@ fn next_encrypted(
 }
 
 /// The next `rows` of the `count` kept columns.
-fn next_kept(table: &mut dyn Table, count: usize, mut rows: usize) -> Result<Vec<Strings>> {
+fn next_kept(table: &mut Table, count: usize, mut rows: usize) -> Result<Vec<Strings>> {
     let mut kept: Vec<Strings> = (0..count).map(|_| Strings::default()).collect();
     while count > 0 && rows > 0 {
         let batch = table
@@ -162,7 +162,7 @@ fn temporary_files() -> Result<(TempDir, [PathBuf; 2])> {
 
 /// The two halves of all of `table`. They lie in files that lose their names at once, so a large table
 /// takes no memory and leaves nothing behind.
-fn encrypted(table: &mut (dyn Table + '_)) -> Result<(Half, Half)> {
+fn encrypted(table: &mut Table) -> Result<(Half, Half)> {
     let (_folder, files) = temporary_files()?;
     encrypt::write_halves(table, &files, &jos::Protection::default())?;
     Ok((Half::open(&files[0])?, Half::open(&files[1])?))

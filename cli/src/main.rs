@@ -5,18 +5,18 @@
 mod arguments;
 mod bench;
 mod commands;
-mod error;
 mod evaluation;
 mod facts;
 mod overlap;
-mod table;
+mod reading;
 mod terminal;
+mod words;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use error::Error;
+use jos_table::Error;
 
 /// Three-party secure computation on tables.
 #[derive(Parser)]
@@ -41,7 +41,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let words = arguments::shield_expressions(&Cli::command(), std::env::args_os().collect());
+    let words = words::prepared(&Cli::command(), std::env::args_os().collect());
     let outcome = match Cli::parse_from(words).command {
         Command::Eval(eval) => eval.run(),
         Command::Explain(explain) => explain.run(),

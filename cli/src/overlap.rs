@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use crate::error::Result;
+use jos_table::Result;
 
 /// Gives `consume` each item that `produce` makes, in order, and makes the next one meanwhile.
 pub fn overlapped<T: Send>(

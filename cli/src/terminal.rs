@@ -11,9 +11,9 @@ pub fn say(message: impl Display) {
 }
 
 /// A line of results, on standard output.
-pub fn print(line: impl Display) -> crate::error::Result<()> {
+pub fn print(line: impl Display) -> jos_table::Result<()> {
     writeln!(io::stdout(), "{line}")
-        .map_err(|cause| crate::error::Error::writing("standard output", cause))
+        .map_err(|cause| jos_table::Error::writing("standard output", cause))
 }
 
 pub fn warn(warnings: &[String]) {
@@ -28,23 +28,4 @@ pub fn progress(activity: &'static str, length: u64) -> ProgressBar {
         .with_style(style)
         .with_message(activity)
         .with_finish(ProgressFinish::AndClear)
-}
-
-/// Text from a file, in backticks: short, and harmless to a terminal.
-pub fn quoted(text: impl AsRef<[u8]>) -> String {
-    const LONGEST: usize = 60;
-    let text = String::from_utf8_lossy(text.as_ref());
-    let mut shown = String::from("`");
-    for character in text.chars().take(LONGEST) {
-        match character.is_control() {
-            true => shown.extend(character.escape_default()),
-            false => shown.push(character),
-        }
-    }
-    shown + if text.chars().nth(LONGEST).is_some() { "...`" } else { "`" }
-}
-
-/// `1 row`, `2 rows`.
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -46,7 +46,7 @@ mod stats;
 mod syntax;
 
 pub use cancel::Cancel;
-pub use data::{Column, Field, Type, Values};
+pub use data::{Column, Field, Labels, Type, Values};
 pub use error::{Error, ErrorKind, Result};
 pub use job::{Cost, Favor, Job, Options};
 pub use local::{Link, Local};
@@ -58,3 +58,4 @@ pub use running_total::RunningTotal;
 pub use seal::{Protection, Recipient, Term};
 pub use share::{Encryptor, Half, decrypt, encrypt, encrypt_with};
 pub use stats::Stats;
+pub use syntax::Usage;

@@ -145,7 +145,9 @@ impl Expected {
         let is_tight = (quadratic == 0.0 || quadratic < relative / 1000.0)
             && self.field.error_at(1.0) <= self.loosest
             && bound < size / 64.0
-            && size > 1e-290;
+            && size > 1e-290
+            // What is stored just beyond the greatest double is read as that.
+            && size < f64::MAX;
         is_tight && bound.log2() - last > 6.0
     }
 

@@ -7,6 +7,7 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "jos.h"
 
@@ -82,6 +83,32 @@ static void square_doubles(void) {
     jos_table_free(results);
 }
 
+/* Dates and words go in as text, and come back as text. */
+static void compute_on_dates_and_words(void) {
+    const char *names[] = {"Ann", "Zoë", NULL}, *births[] = {"2001-02-13", "1955-11-05", "1980-07-04"};
+    const char *expressions[] = {"born_on = min(born)", "last = max(name)"}, *expected[] = {"1955-11-05", "Zoë"};
+    const bool has_name[] = {true, true, false};
+    jos_table *table = jos_table_new(), *results;
+    jos_half *halves[4];
+    jos_job *job;
+    char cell[16];
+    require(jos_table_add_typed_text(table, "name", "text(3)", names, has_name, 3) == JOS_ERROR_INPUT, "no word is cut");
+    check(jos_table_add_typed_text(table, "name", "text(8)", names, has_name, 3));
+    check(jos_table_add_typed_text(table, "born", "date", births, NULL, 3));
+    check(jos_encrypt(table, &halves[0], &halves[1]));
+    check(jos_job_new(expressions, 2, 0, &job));
+    check(jos_run_local(job, halves[0], halves[1], &halves[2], &halves[3]));
+    check(jos_decrypt(halves[2], halves[3], &results));
+    for (int column = 0; column < 2; column++) {
+        check(jos_table_get_cell(results, column, 0, cell, sizeof cell));
+        require(!strcmp(cell, expected[column]), expressions[column]);
+    }
+    for (int i = 0; i < 4; i++) jos_half_free(halves[i]);
+    jos_job_free(job);
+    jos_table_free(table);
+    jos_table_free(results);
+}
+
 int main(int argc, char **argv) {
     const int64_t a[ROWS] = {1, 500, -7, 0}, b[ROWS] = {2, 500, -9, 3};
     const bool has_a[ROWS] = {true, true, true, false};
@@ -130,6 +157,7 @@ int main(int argc, char **argv) {
         printf("less: %-5s  %s: %s\n", has_less[row] ? (less[row] ? "true" : "false") : "", name, cell);
     }
     square_doubles();
+    compute_on_dates_and_words();
     printf("back end: %s\n", jos_simd());
 
     for (int i = 0; i < 3; i++) jos_half_free(servers[i].result);

@@ -55,7 +55,7 @@ pub extern "C" fn jos_table_free(table: Option<Box<Table>>) {
 }
 
 /// Copies in a column of numbers or booleans. They are counts of the type's unit: 125 is 1.25 in
-/// `dec(5,2)`. For `u64`, pass the same bits. `present` is null, or says for each row if it has a value.
+/// `dec(5,2)`, and a `date` counts days from 1970, a `timestamp` microseconds, and a category its labels from 0. For `u64`, pass the same bits. `present` is null, or says for each row if it has a value.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jos_table_add_numbers(
     table: Option<&mut Table>,
@@ -114,7 +114,23 @@ pub unsafe extern "C" fn jos_table_add_codes(
     })
 }
 
-/// Adds a column of text. `present` is null, or says for each row if it has a value.
+/// `cells` and `present`, unless that is null, have an entry for each row.
+unsafe fn texts<'a>(
+    cells: *const *const c_char,
+    present: *const bool,
+    rows: usize,
+) -> Result<Vec<Option<&'a str>>> {
+    // SAFETY: the caller promises that.
+    unsafe {
+        let cells = array(cells, rows, "cells")?.iter().enumerate().map(|(row, &cell)| {
+            let has_value = present.is_null() || present.cast::<u8>().add(row).read() != 0;
+            has_value.then(|| text(cell, "cells")).transpose()
+        });
+        cells.collect()
+    }
+}
+
+/// Adds a column of `text`, which is a hash. `present` is null, or says for each row if it has a value.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jos_table_add_text(
     table: Option<&mut Table>,
@@ -125,12 +141,27 @@ pub unsafe extern "C" fn jos_table_add_text(
 ) -> Status {
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
-        let cells = array(cells, rows, "cells")?.iter().enumerate().map(|(row, &cell)| {
-            let is_empty = !present.is_null() && present.cast::<u8>().add(row).read() == 0;
-            if is_empty { Ok("") } else { text(cell, "cells") }
-        });
-        let cells = cells.collect::<Result<Vec<_>>>()?;
+        let cells = texts(cells, present, rows)?.into_iter().map(Option::unwrap_or_default);
         given(table, "table")?.add(Column::text(text(name, "name")?, cells), present)
+    })
+}
+
+/// Adds a column of `text(N)` or a category from its words, or of `date` or `timestamp` from ISO text such as
+/// `2024-03-15 18:30`. `present` is null, or says for each row if it has a value.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_table_add_typed_text(
+    table: Option<&mut Table>,
+    name: *const c_char,
+    type_name: *const c_char,
+    cells: *const *const c_char,
+    present: *const bool,
+    rows: usize,
+) -> Status {
+    // SAFETY: the caller keeps the header's rules.
+    guarded(|| unsafe {
+        let field = Field::parse(text(name, "name")?, text(type_name, "type_name")?)?;
+        given(table, "table")?
+            .add(Column::from_texts(field, &texts(cells, present, rows)?)?, present)
     })
 }
 
@@ -240,7 +271,7 @@ pub unsafe extern "C" fn jos_table_get_doubles(
 ) -> Status {
     guarded(|| {
         let column = given(table, "table")?.column(column)?;
-        if matches!(column.field().ty(), Type::Bits(_) | Type::Text) {
+        if !column.field().ty().is_number() {
             return Err(bad_input(format!(
                 "column `{}` holds no numbers: use jos_table_get_cell",
                 column.field().name()

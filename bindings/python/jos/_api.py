@@ -34,6 +34,10 @@ def warn(messages: list[str]) -> None:
         warnings.warn(message, stacklevel=3)
 
 
+def _words(na: Sequence[str] | str) -> list[str]:
+    return [na] if isinstance(na, str) else [str(word) for word in na]
+
+
 def encrypt(
     table: Any,
     *,
@@ -43,12 +47,18 @@ def encrypt(
     allow: Sequence[Expressions] | str = (),
     to: Sequence[Path] | Path = (),
     helper_keys: bool = True,
+    decimal: str | None = None,
+    dates: str | None = None,
+    years_from: int | None = None,
+    na: Sequence[str] | str = (),
     threads: int | None = None,
 ) -> tuple[Half, Half]:
     """Split a table, or these `columns` of it, into the EVH's half and the KH's.
 
     `table` is a dict of columns, or a pandas, Polars or Arrow table. `types` declares the types of
-    some columns, such as `{"price": "dec(9,2)"}`; the others keep their own.
+    some columns, such as `{"price": "dec(9,2)"}`; the others keep their own. Strings become
+    numbers or dates as the cells of a CSV file do: `decimal` is "point" or "comma", `dates` is
+    "dmy", "mdy" or "ymd", two-digit years start at `years_from`, and the words in `na` are empty.
 
     With the cluster file `sealed_for`, each half is sealed to its holder when it is saved. `allow`
     then lists the only jobs that may read the table, and `to` the files of the only recipients of
@@ -59,7 +69,10 @@ def encrypt(
     texts = [job if isinstance(job, str) else "; ".join(job) for job in jobs]
     recipients = [to] if isinstance(to, str | PathLike) else list(to)
     owner = sealed_for, texts, recipients, bool(helper_keys)
-    return _native.encrypt(given, owner, thread_count(threads))
+    hints = decimal, dates, years_from, _words(na)
+    halves, messages = _native.encrypt([given], None, hints, owner, thread_count(threads))
+    warn(messages)
+    return halves[0]
 
 
 def decrypt(
@@ -68,7 +81,7 @@ def decrypt(
     """Join two halves into NumPy arrays, masked for the columns that may have empty cells.
 
     Fractions become the nearest float, or with `exact` a `Decimal`. Integers beyond 64 bits become
-    Python's own.
+    Python's own, dates become `datetime64`, and text becomes `str`.
     """
     columns = _native.decrypt(evh, kh, exact, thread_count(threads))
     return {name: result_column(ty, cells, present) for name, ty, cells, present in columns}
@@ -83,6 +96,10 @@ def eval(
     precision: int = 24,
     rounding: bool = True,
     exact: bool = False,
+    decimal: str | None = None,
+    dates: str | None = None,
+    years_from: int | None = None,
+    na: Sequence[str] | str = (),
     threads: int | None = None,
 ) -> dict[str, Array]:
     """Encrypt `table`, run all three parties in this process, and decrypt the results.
@@ -90,8 +107,9 @@ def eval(
     The protocol is the real one, but this process sees everything: for secrecy, use `Party`. The
     columns of `against` are `other.NAME`, and aggregates run over its rows for each row of `table`.
     Without `rounding`, a job is refused rather than round a sum or a product of exact numbers.
+    `decimal`, `dates`, `years_from` and `na` are as in `encrypt`.
     """
-    job, halves = job_of(expressions, precision, rounding), []
+    job, tables = job_of(expressions, precision, rounding), []
     used, types = _native.columns_used(job[0]), types or {}
     for prefix, source in [("", table)] if against is None else [("", table), (OTHER, against)]:
         own = {
@@ -100,8 +118,10 @@ def eval(
             if n.startswith(OTHER) == bool(prefix)
         }
         declared = {own[name]: ty for name, ty in types.items() if name in own}
-        given = given_columns(source, [own[name] for name in used if name in own], declared)
-        halves.append(_native.encrypt(given, None, thread_count(threads)))
+        tables.append(given_columns(source, [own[name] for name in used if name in own], declared))
+    hints = decimal, dates, years_from, _words(na)
+    halves, messages = _native.encrypt(tables, job[0], hints, None, thread_count(threads))
+    warn(messages)
     other = None if against is None else halves[1]
     evh, kh, messages = _native.run(job, halves[0], other, thread_count(threads))
     warn(messages)

@@ -4,6 +4,7 @@ import difflib
 import importlib.util
 import sys
 from collections.abc import Mapping, Sequence
+from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
 from typing import Any
 
@@ -98,6 +99,8 @@ def _given(name: str, column: Any, declared: str | None) -> Given:
     present = None if mask is np.ma.nomask else ~np.asarray(mask)
     if cells.dtype.kind in "OUT":
         return _objects(name, cells.tolist(), declared, present)
+    if cells.dtype.kind in "Mm":
+        return _times(name, cells, declared, present)
     return _numbers(name, cells, declared, present)
 
 
@@ -116,7 +119,7 @@ def _numbers(name: str, cells: Array, declared: str | None, present: Array | Non
     if kind not in "biuf" or bits > 64:
         raise InputError(
             f"column `{name}` has dtype {cells.dtype}, which jos cannot compute on: "
-            "convert it to numbers or text"
+            "convert it to numbers, dates or text"
         )
     # This copies only strided, unaligned or byte-swapped arrays.
     cells = np.require(cells, cells.dtype.newbyteorder("="), ["C", "A"])
@@ -130,12 +133,50 @@ def _numbers(name: str, cells: Array, declared: str | None, present: Array | Non
     return name, cells, declared or f"{kind}{bits}", present
 
 
+def _times(
+    name: str, cells: Array, declared: str | None, present: Array | None, zone: str | None = None
+) -> Given:
+    kind, (unit, _) = cells.dtype.kind, np.datetime_data(cells.dtype)
+    if unit in ("Y", "M") and kind == "m":
+        raise InputError(f"column `{name}` holds years or months, whose length varies: give days")
+    if unit in ("Y", "M", "W", "D") and kind == "M":
+        unit = "D"
+    elif unit not in ("ms", "us", "ns"):
+        unit = "ns" if unit in ("ps", "fs", "as") else "s"
+    dtype, missing = f"{kind}8[{unit}]", np.isnat(cells)
+    if missing.any():
+        present = ~missing if present is None else present & ~missing
+    return name, (cells.astype(dtype).view(np.int64), dtype, zone), declared, present
+
+
+def _dates(name: str, cells: list[Any], declared: str | None, present: Array | None) -> Given:
+    """`cells` are Python's dates and datetimes, and None."""
+    moments = [cell for cell in cells if isinstance(cell, datetime)]
+    zone = next((str(cell.tzinfo) for cell in moments if cell.utcoffset()), None)
+    in_utc = [
+        cell.astimezone(timezone.utc).replace(tzinfo=None)
+        if getattr(cell, "tzinfo", None)
+        else cell
+        for cell in cells
+    ]
+    array = np.array(in_utc, dtype="M8[us]" if moments else "M8[D]")
+    return _times(name, array, declared, present, zone)
+
+
 def _is_missing(cell: object) -> bool:
-    return cell is None or (isinstance(cell, float | Decimal) and cell != cell)
+    is_nan = isinstance(cell, float | Decimal | datetime) and cell != cell
+    return cell is None or is_nan or type(cell).__name__ == "NAType"
+
+
+def _native_cell(cell: object) -> Any:
+    if isinstance(cell, np.datetime64 | np.timedelta64) and isinstance(cell.item(), int):
+        # Python's own types hold no nanoseconds, so NumPy would give their bare count.
+        return cell.astype(f"{cell.dtype.kind}8[us]").item()
+    return cell.item() if isinstance(cell, np.generic) else cell
 
 
 def _objects(name: str, cells: list[Any], declared: str | None, present: Array | None) -> Given:
-    cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+    cells = [_native_cell(cell) for cell in cells]
     filled = np.array([not _is_missing(cell) for cell in cells], dtype=bool)
     if present is not None or not filled.all():
         present = filled = filled if present is None else filled & present
@@ -145,19 +186,19 @@ def _objects(name: str, cells: list[Any], declared: str | None, present: Array |
         return [cell if keep else blank for cell, keep in zip(cells, filled, strict=True)]
 
     if kinds == {str}:
-        # Any real cell fits the column's type, which a blank one may not.
-        return name, filled_with(cells[int(filled.argmax())]), declared, present
+        return name, filled_with(""), declared, present
+    if kinds and all(issubclass(kind, date) for kind in kinds):
+        return _dates(name, filled_with(None), declared, present)
+    if kinds and all(issubclass(kind, timedelta) for kind in kinds):
+        return _times(name, np.array(filled_with(None), dtype="m8[us]"), declared, present)
     if kinds == {bool} and declared is None:
         return _numbers(name, np.array(filled_with(False)), None, present)
     if float in kinds and kinds <= {int, float} and all(float(x) == x for x in filled_with(0)):
         return _numbers(name, np.array(filled_with(0.0), dtype=np.float64), declared, present)
     if not kinds <= {bool, int, Decimal}:
         found = " and ".join(sorted(kind.__name__ for kind in kinds))
-        raise InputError(f"column `{name}` holds {found}: give numbers of one kind, or text")
-    counts, digits, scale = _decimals(name, filled_with(0))
-    if declared is None and scale == 0 and all(-(2**63) <= count < 2**63 for count in counts):
-        declared = "i64"
-    return name, (counts, digits, scale), declared, present
+        raise InputError(f"column `{name}` holds {found}: give numbers of one kind, dates, or text")
+    return name, _decimals(name, filled_with(0)), declared, present
 
 
 def _decimals(name: str, cells: list[Any]) -> tuple[list[int], int, int]:
@@ -177,8 +218,10 @@ def _decimals(name: str, cells: list[Any]) -> tuple[list[int], int, int]:
 def result_column(ty: str, cells: Any, present: Array | None) -> Array:
     """A decrypted column as a NumPy array, masked if it may have empty cells."""
     if isinstance(cells, list):
-        parse = str if ty == "text" else int if ty[0] in "ui" else Decimal
+        parse = str if ty.startswith(("text", "category")) else int if ty[0] in "ui" else Decimal
         cells = np.array([parse(cell) if cell else None for cell in cells], dtype=object)
+    elif ty in ("date", "timestamp"):
+        cells = cells.view("M8[D]" if ty == "date" else "M8[us]")
     elif ty.startswith("bits"):
         cells = cells.reshape(-1, (int(ty[5:-1]) + 7) // 8)
         present = None if present is None else np.repeat(present[:, None], cells.shape[1], axis=1)

@@ -1,18 +1,18 @@
-//! From NumPy and Arrow columns to halves.
+//! The columns that the package hands over, from NumPy and Arrow.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow_array::ffi_stream::RecordBatchStreamReader;
+use arrow_array::types::Date32Type;
 use arrow_array::*;
+use arrow_buffer::NullBuffer;
 use arrow_pyarrow::FromPyArrow;
-use jos::{Cluster, Column, Field, Protection, Recipient, Values};
-use jos_arrow::Survey;
+use arrow_schema::{DataType, TimeUnit};
+use jos::Values;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
-use crate::half::Half;
-use crate::running::{Runner, input_error, to_python};
+use crate::running::input_error;
 
 /// One column of an Arrow table, in its batches.
 #[pyclass(frozen, from_py_object)]
@@ -59,22 +59,24 @@ macro_rules! cells {
             Arrow(ArrowColumn),
             /// Counts of `10^-scale`, their most digits, and the scale.
             Decimals(Vec<i128>, u8, i8),
+            /// Counts, their NumPy type such as `M8[us]`, and a zone.
+            Times(PyReadonlyArray1<'py, i64>, String, Option<String>),
             Texts(Vec<String>),
         }
 
         impl Cells<'_> {
-            fn source(&self) -> PyResult<Source<'_>> {
-                Ok(match self {
-                    $(Cells::$variant(cells) => Source::Integers(cells.as_slice()?.into()),)*
-                    Cells::Single(cells) => Source::Arrow(vec![Arc::new(Float32Array::from(cells.as_slice()?.to_vec()))]),
-                    Cells::Double(cells) => Source::Arrow(vec![Arc::new(Float64Array::from(cells.as_slice()?.to_vec()))]),
-                    Cells::Arrow(column) => Source::Arrow(column.0.clone()),
-                    Cells::Texts(texts) => Source::Arrow(vec![Arc::new(LargeStringArray::from_iter_values(texts))]),
-                    Cells::Decimals(counts, digits, scale) => {
-                        let array = Decimal128Array::from(counts.clone()).with_precision_and_scale(*digits, *scale);
-                        Source::Arrow(vec![Arc::new(array.map_err(input_error)?)])
-                    }
-                })
+            pub fn source<'a>(&'a self, present: Option<&'a [bool]>) -> PyResult<Source<'a>> {
+                let nulls = || present.map(NullBuffer::from);
+                let array: ArrayRef = match self {
+                    $(Cells::$variant(cells) => return Ok(Source::Integers(cells.as_slice()?.into())),)*
+                    Cells::Arrow(column) => return Ok(Source::Arrow(column.0.clone())),
+                    Cells::Single(cells) => Arc::new(Float32Array::new(cells.as_slice()?.to_vec().into(), nulls())),
+                    Cells::Double(cells) => Arc::new(Float64Array::new(cells.as_slice()?.to_vec().into(), nulls())),
+                    Cells::Decimals(counts, digits, scale) => decimals(counts, *digits, *scale, nulls())?,
+                    Cells::Times(counts, dtype, zone) => times(Int64Array::new(counts.as_slice()?.to_vec().into(), nulls()), dtype, zone)?,
+                    Cells::Texts(texts) => Arc::new(LargeStringArray::from_iter_values(texts)),
+                };
+                Ok(Source::Arrow(vec![array]))
             }
         }
     };
@@ -82,89 +84,45 @@ macro_rules! cells {
 
 cells!(I8: i8, I16: i16, I32: i32, I64: i64, U8: u8, U16: u16, U32: u32, U64: u64);
 
-enum Source<'a> {
+pub enum Source<'a> {
     /// Counts of the unit of a type that the package has named, in the caller's memory.
     Integers(Values<'a>),
     Arrow(Vec<ArrayRef>),
 }
 
-/// A name, the cells, their type if it is known, and which cells have a value.
-type Given<'py> = (String, Cells<'py>, Option<String>, Option<PyReadonlyArray1<'py, bool>>);
-
-/// A cluster file, the allowed jobs, the files of the recipients, and whether the helper may have keys.
-#[derive(FromPyObject)]
-pub struct Owner(Option<PathBuf>, Vec<String>, Vec<PathBuf>, bool);
-
-impl Owner {
-    fn protection(&self) -> jos::Result<Protection> {
-        let Owner(cluster, jobs, recipients, has_helper_keys) = self;
-        let mut protection = jobs.iter().fold(Protection::default(), Protection::allow);
-        if let Some(cluster) = cluster {
-            protection = protection.sealed_for(&Cluster::open(cluster)?);
-        }
-        for file in recipients {
-            protection = protection.to(Recipient::open(file)?);
-        }
-        Ok(if *has_helper_keys { protection } else { protection.without_helper_keys() })
+fn decimals(
+    counts: &[i128],
+    digits: u8,
+    scale: i8,
+    nulls: Option<NullBuffer>,
+) -> PyResult<ArrayRef> {
+    let integers: Option<Vec<i64>> = counts.iter().map(|&count| count.try_into().ok()).collect();
+    if let (Some(integers), 0) = (integers, scale) {
+        return Ok(Arc::new(Int64Array::new(integers.into(), nulls)));
     }
+    let array =
+        Decimal128Array::new(counts.to_vec().into(), nulls).with_precision_and_scale(digits, scale);
+    Ok(Arc::new(array.map_err(input_error)?))
 }
 
-/// Without an `owner`, the halves stay in this process.
-#[pyfunction]
-pub fn encrypt(
-    py: Python,
-    given: Vec<Given>,
-    owner: Option<Owner>,
-    threads: usize,
-) -> PyResult<(Half, Half)> {
-    let protection = owner.as_ref().map(Owner::protection).transpose().map_err(to_python)?;
-    let mut sources = Vec::new();
-    for (name, cells, ty, present) in &given {
-        let ty = ty.as_deref().map(|ty| Field::parse(name, ty)).transpose().map_err(to_python)?;
-        sources.push((
-            name,
-            cells.source()?,
-            ty,
-            present.as_ref().map(|present| present.as_slice()).transpose()?,
-        ));
-    }
-    let encrypt = move || {
-        for (_, source, ..) in &mut sources {
-            if let Source::Arrow(batches) = source
-                && batches.len() > 1
-            {
-                *batches = vec![
-                    arrow_select::concat::concat(
-                        &batches.iter().map(|batch| &**batch).collect::<Vec<_>>(),
-                    )
-                    .map_err(input_error)?,
-                ];
-            }
+fn times(counts: Int64Array, dtype: &str, zone: &Option<String>) -> PyResult<ArrayRef> {
+    let units = [
+        ("[s]", TimeUnit::Second),
+        ("[ms]", TimeUnit::Millisecond),
+        ("[us]", TimeUnit::Microsecond),
+        ("[ns]", TimeUnit::Nanosecond),
+    ];
+    let data_type = match units.into_iter().find(|(ending, _)| dtype.ends_with(ending)) {
+        Some((_, unit)) if dtype.starts_with('m') => DataType::Duration(unit),
+        Some((_, unit)) => DataType::Timestamp(unit, zone.as_deref().map(Arc::from)),
+        // Days too far for 32 bits stay too far for a date.
+        None => {
+            return Ok(Arc::new(counts.unary::<_, Date32Type>(|day| {
+                day.clamp(i32::MIN.into(), i32::MAX.into()) as i32
+            })));
         }
-        let mut columns = Vec::new();
-        for (name, source, ty, present) in &sources {
-            let column = match source {
-                Source::Integers(values) => {
-                    Column::new(ty.clone().expect("the package names it"), values.clone())
-                }
-                Source::Arrow(batches) => {
-                    let mut survey =
-                        Survey::new(name, batches[0].data_type(), ty.as_ref().map(Field::ty))
-                            .map_err(input_error)?;
-                    let is_small =
-                        protection.is_some() && (batches[0].len() as u64) < Field::SMALL_TABLE_ROWS;
-                    survey.note_nulls(is_small || ty.as_ref().is_some_and(Field::is_nullable));
-                    survey.observe(&batches[0]);
-                    let field = survey.finish().map_err(input_error)?;
-                    jos_arrow::to_column(&field, &batches[0], 0).map_err(input_error)?
-                }
-            };
-            columns
-                .push(present.iter().fold(column, |column, present| column.with_present(*present)));
-        }
-        let (evh, kh) =
-            jos::encrypt_with(&columns, &protection.unwrap_or_default()).map_err(to_python)?;
-        Ok((Half(evh), Half(kh)))
     };
-    Runner::lend(py, threads, |runner| runner.run_raising(py, encrypt))
+    Ok(make_array(
+        counts.into_data().into_builder().data_type(data_type).build().map_err(input_error)?,
+    ))
 }

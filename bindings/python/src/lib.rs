@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod columns;
+mod encrypt;
 mod half;
 mod party;
 mod results;
@@ -125,7 +126,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<party::Party>()?;
     module.add_class::<columns::ArrowColumn>()?;
     module.add_function(wrap_pyfunction!(columns::arrow_columns, module)?)?;
-    module.add_function(wrap_pyfunction!(columns::encrypt, module)?)?;
+    module.add_function(wrap_pyfunction!(encrypt::encrypt, module)?)?;
     module.add_function(wrap_pyfunction!(results::decrypt, module)?)?;
     module.add_function(wrap_pyfunction!(columns_used, module)?)?;
     module.add_function(wrap_pyfunction!(can_be_sharded, module)?)?;

@@ -12,7 +12,7 @@ enum Cells {
     /// Handed over with no copy.
     Native(Values<'static>),
     Floats(Vec<f64>),
-    /// For the package to turn into Python's own numbers.
+    /// Words, or numbers for the package to turn into Python's own.
     Texts(Vec<String>),
 }
 
@@ -25,7 +25,11 @@ fn cells(column: Column<'static>, exact: bool) -> Cells {
         _ if !is_whole && !exact => {
             return Cells::Floats(rows.map(|row| column.to_f64(row).unwrap_or(f64::NAN)).collect());
         }
-        _ if !is_whole || column.field().ty() == Type::Text => None,
+        _ if !is_whole
+            || matches!(column.field().ty(), Type::Text | Type::Words(_) | Type::Category(_)) =>
+        {
+            None
+        }
         Values::I128(cells) => {
             cells.iter().map(|&cell| i64::try_from(cell).ok()).collect::<Option<Vec<i64>>>()
         }

@@ -7,7 +7,7 @@ use jos::{Job, Local, lab};
 use super::Bench;
 use super::workload::Workload;
 use crate::arguments::LinkName;
-use crate::error::{Error, Result, refuse};
+use jos_table::{Error, Result, refuse};
 
 const MIN_PASSES: usize = 3;
 const MAX_PASSES: usize = 1001;

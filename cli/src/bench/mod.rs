@@ -10,7 +10,7 @@ use clap::Args;
 use jos::{Job, Options};
 
 use crate::arguments::LinkName;
-use crate::error::{Error, Result, refuse};
+use jos_table::{Error, Result, refuse};
 use measure::Measurement;
 
 /// What runs when no operation is named.

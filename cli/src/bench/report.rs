@@ -5,8 +5,8 @@ use serde_json::json;
 
 use super::Bench;
 use super::measure::Measurement;
-use crate::error::Result;
 use crate::terminal::print;
+use jos_table::Result;
 
 pub fn list() -> Result<()> {
     let protocols = Job::protocols();

@@ -7,10 +7,10 @@ use clap::Args;
 use jos::{Half, Key};
 
 use crate::arguments::ThreadArguments;
-use crate::error::{Error, Result, refuse};
 use crate::overlap::overlapped;
-use crate::table::{self, Batch, Strings, Writer};
 use crate::terminal;
+use jos_table::file::{self, Batch, Strings, Writer};
+use jos_table::{Error, Result, refuse};
 
 /// Join the two halves of a table or a result
 #[derive(Args)]
@@ -62,7 +62,7 @@ impl Decrypt {
         let mut writer = Writer::create(self.output.as_deref(), &Vec::from_iter(inputs))?;
         writer.header(&[], &evh.fields())?;
         write_rows(&evh, &kh, &mut writer, |_| Ok(Vec::new()))?;
-        writer.finish()
+        writer.finish().map(|warnings| terminal::warn(&warnings))
     }
 }
 
@@ -74,7 +74,7 @@ pub fn write_rows(
     mut kept: impl FnMut(usize) -> Result<Vec<Strings>> + Send,
 ) -> Result<()> {
     let (rows, step) =
-        (evh.rows(), (table::batch_rows(&evh.fields()) as u64).next_multiple_of(evh.row_step()));
+        (evh.rows(), (file::batch_rows(&evh.fields()) as u64).next_multiple_of(evh.row_step()));
     let progress = terminal::progress("decrypting", if writer.is_terminal() { 0 } else { rows });
     let mut ranges = (0..rows).step_by(step as usize).map(|start| start..rows.min(start + step));
     let decrypt = |rows: Range<u64>| jos::decrypt(&evh.slice(rows.clone())?, &kh.slice(rows)?);

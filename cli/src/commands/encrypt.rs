@@ -8,10 +8,11 @@ use jos::{Cluster, Column, Encryptor, Field, Half, Job, Protection, Recipient, T
 use unicode_normalization::UnicodeNormalization;
 
 use crate::arguments::{OTHER, ThreadArguments, TypeArguments, column_names};
-use crate::error::{Result, refuse};
 use crate::overlap::overlapped;
-use crate::table::{self, CsvOptions, Request, Table};
+use crate::reading::ReadingArguments;
 use crate::{facts, terminal};
+use jos_table::file::{self, Files, Request, Table};
+use jos_table::{Result, refuse};
 
 /// Split a table into NAME.evh and NAME.kh
 ///
@@ -22,8 +23,9 @@ use crate::{facts, terminal};
     after_help = "Example:\n  jos encrypt salaries.csv -o alice --columns salary --type salary=u32 \\\n    --for cluster.toml --allow 'mean(salary)' --to analyst.pub"
 )]
 pub struct Encrypt {
-    /// A table, or `-` for standard input
-    input: PathBuf,
+    /// A table: its file or files, their folder, or `-` for standard input
+    #[arg(required = true)]
+    input: Vec<PathBuf>,
 
     /// The name of the two files, without their endings
     #[arg(short, long, value_name = "NAME")]
@@ -60,7 +62,7 @@ pub struct Encrypt {
     threads: ThreadArguments,
 
     #[command(flatten)]
-    csv: CsvOptions,
+    reading: ReadingArguments,
 }
 
 /// Spells accents as the expressions of a party do.
@@ -123,30 +125,29 @@ impl Encrypt {
             name.as_mut_os_string().push(format!(".{ending}"));
             name
         });
-        let inputs: Vec<&Path> = [&self.input]
-            .into_iter()
-            .chain(&self.cluster)
-            .chain(&self.to)
-            .map(PathBuf::as_path)
-            .collect();
-        files.iter().try_for_each(|file| table::check_not_an_input(file, &inputs))?;
+        let input = Files::find(&self.input)?;
+        let others = self.cluster.iter().chain(&self.to).map(PathBuf::as_path);
+        let inputs: Vec<&Path> = input.paths().chain(others).collect();
+        files.iter().try_for_each(|file| file::check_not_an_input(file, &inputs))?;
         let (protection, types) = (self.protection()?, self.types.declared()?);
         self.threads.start_pool()?;
-        let columns: Vec<String> =
-            self.columns.iter().flat_map(|list| column_names(list)).collect();
+        let columns = Vec::from_iter(
+            self.columns.iter().flat_map(|list| column_names(list)).map(|name| (name, None)),
+        );
         let request = Request {
             every_column: columns.is_empty(),
             // Only the names that the owner has not typed can be a surprise.
             publishes_header: columns.is_empty() && !self.header,
             columns,
-            keep: Vec::new(),
             types,
+            sheet: self.reading.sheet.clone(),
+            ..Request::default()
         };
-        let table = table::open(&self.input, &request, &self.csv)?;
-        terminal::warn(table.warnings());
-
-        let is_small = table.rows() < Field::SMALL_TABLE_ROWS;
-        write_halves(table::marked(table, |_| is_small).as_mut(), &files, &protection)?;
+        let mut table = self.reading.open(&[(&input, &request)])?.remove(0);
+        if table.rows() < Field::SMALL_TABLE_ROWS {
+            table.mark_all_nullable();
+        }
+        write_halves(&mut table, &files, &protection)?;
         self.report(&files)
     }
 }
@@ -163,14 +164,14 @@ pub fn at_least_one(mut columns: Vec<Column>, rows: usize) -> Vec<Column> {
 
 /// Encrypts all of `table` into the files of the EVH and the KH.
 pub fn write_halves(
-    table: &mut dyn Table,
+    table: &mut Table,
     [evh, kh]: &[PathBuf; 2],
     protection: &Protection,
 ) -> Result<()> {
     let fields = if table.fields().is_empty() { &[placeholder()] } else { table.fields() };
     let mut encryptor = Encryptor::create_with(evh, kh, fields, protection)?;
     let (progress, batch_rows) =
-        (terminal::progress("encrypting", table.rows()), table::batch_rows(table.fields()));
+        (terminal::progress("encrypting", table.rows()), file::batch_rows(table.fields()));
     let read = || {
         let batch = table.next_batch(batch_rows)?;
         let columns = batch.map(|batch| at_least_one(batch.columns, batch.rows));

@@ -1,6 +1,6 @@
 //! `jos eval`: encrypt, run all three parties here, and decrypt.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
@@ -9,10 +9,11 @@ use jos::{Field, Job, Local};
 use crate::arguments::{
     JobArguments, LinkName, OTHER, ThreadArguments, TypeArguments, column_name,
 };
-use crate::error::{Error, Result, refuse};
 use crate::evaluation::Evaluation;
-use crate::table::{self, CsvOptions, Request, Table, Writer};
+use crate::reading::ReadingArguments;
 use crate::terminal;
+use jos_table::file::{Files, Request, Table, Writer};
+use jos_table::{Error, Result, refuse};
 
 /// Run a job on a table, with all three parties on this machine
 ///
@@ -23,8 +24,11 @@ use crate::terminal;
 #[command(after_help = "Here one machine sees everything: use it for trials, not for secrecy.\n\n\
     Example:\n  jos eval places.csv 'north = latitude > 40.5' --keep name")]
 pub struct Eval {
-    /// A CSV, TSV, Parquet or Arrow file, or `-` for standard input
+    /// A CSV, TSV, Parquet, Arrow or .xlsx file, several of them, a folder, or `-` for standard input
     input: PathBuf,
+
+    #[arg(long, hide = true)]
+    stack: Vec<PathBuf>,
 
     #[command(flatten)]
     job: JobArguments,
@@ -45,7 +49,11 @@ pub struct Eval {
     /// Aggregates then run over its rows, for each row of the input:
     /// `hits = count(hamming(code, other.code) <= 40)`.
     #[arg(long, value_name = "TABLE")]
-    against: Option<PathBuf>,
+    against: Vec<PathBuf>,
+
+    /// The sheet of the second table, if it is a workbook
+    #[arg(long, value_name = "NAME", requires = "against")]
+    against_sheet: Option<String>,
 
     /// How the three parties reach one another
     #[arg(long, value_enum, default_value_t = LinkName::Memory)]
@@ -59,35 +67,32 @@ pub struct Eval {
     stats: bool,
 
     #[command(flatten)]
-    csv: CsvOptions,
+    reading: ReadingArguments,
 }
 
 impl Eval {
     pub fn run(self) -> Result<()> {
         let started = Instant::now();
-        let [request, other_request] = self.requests()?;
+        let requests = self.requests()?;
         self.threads.start_pool()?;
         let local = Local::new(self.link.into())?;
-        let inputs: Vec<&Path> =
-            [&self.input].into_iter().chain(&self.against).map(PathBuf::as_path).collect();
-        let writer = Writer::create(self.output.as_deref(), &inputs)?;
-        let mut table = table::open(&self.input, &request, &self.csv)?;
-        let other = self
-            .against
-            .as_ref()
-            .map(|path| table::open(path, &other_request, &self.csv))
-            .transpose()?;
-        [&table].into_iter().chain(&other).for_each(|table| terminal::warn(table.warnings()));
-        let job = self.compile(table.as_ref(), other.as_deref())?;
+        let mut files =
+            vec![Files::find(&[std::slice::from_ref(&self.input), &self.stack].concat())?];
+        files.extend((!self.against.is_empty()).then(|| Files::find(&self.against)).transpose()?);
+        let writer = Writer::create(
+            self.output.as_deref(),
+            &Vec::from_iter(files.iter().flat_map(Files::paths)),
+        )?;
+        let mut tables = self.reading.open(&Vec::from_iter(files.iter().zip(&requests)))?;
+        let (table, other) = tables.split_first_mut().expect("there is an input");
+        let job = self.compile(table, other.first())?;
         terminal::warn(job.warnings());
         self.check_names(&job)?;
         let mut evaluation = Evaluation::new(&job, local, writer);
-        match other {
-            _ if !job.can_be_sharded() => {
-                evaluation.in_several_passes(table.as_mut(), &self.keep)?
-            }
-            _ if job.is_total() => evaluation.totals(table.as_mut())?,
-            mut other => evaluation.rows(table.as_mut(), other.as_deref_mut(), &self.keep)?,
+        match other.first_mut() {
+            _ if !job.can_be_sharded() => evaluation.in_several_passes(table, &self.keep)?,
+            _ if job.is_total() => evaluation.totals(table)?,
+            other => evaluation.rows(table, other, &self.keep)?,
         }
         let costs = evaluation.finish()?;
         if self.stats {
@@ -100,8 +105,10 @@ impl Eval {
     fn requests(&self) -> Result<[Request; 2]> {
         let mut requests = self.job.requests(&self.types)?;
         requests[0].keep = self.keep.clone();
-        match (&self.against, requests[1].columns.first()) {
-            (None, Some(name)) => {
+        (requests[0].sheet, requests[1].sheet) =
+            (self.reading.sheet.clone(), self.against_sheet.clone());
+        match (self.against.first(), requests[1].columns.first()) {
+            (None, Some((name, _))) => {
                 refuse!("`{OTHER}{name}` is a column of a second table: add --against TABLE")
             }
             (Some(_), None) => refuse!(
@@ -115,7 +122,7 @@ impl Eval {
     }
 
     /// A refusal may stem from a type that the user never chose, so it says what was inferred.
-    fn compile(&self, table: &dyn Table, other: Option<&dyn Table>) -> Result<Job> {
+    fn compile(&self, table: &Table, other: Option<&Table>) -> Result<Job> {
         let (mut schema, mut notes) = (table.fields().to_vec(), Vec::new());
         for table in [table].into_iter().chain(other) {
             notes.extend((0..table.fields().len()).map(|index| table.note(index)));

@@ -7,10 +7,11 @@ use clap::Args;
 use jos::{Field, Half, Job};
 use serde_json::json;
 
-use crate::arguments::{JobArguments, OTHER, TypeArguments};
-use crate::error::{Result, refuse};
-use crate::table::{self, CsvOptions, Request};
+use crate::arguments::{JobArguments, TypeArguments};
+use crate::reading::ReadingArguments;
 use crate::terminal;
+use jos_table::file::{self, Files, Request};
+use jos_table::{Result, refuse};
 
 /// Show a job's rounds, traffic, result types and error bounds, without running it
 ///
@@ -30,7 +31,11 @@ pub struct Explain {
 
     /// The same for a second table, whose columns are other.NAME
     #[arg(long, value_name = "FILE")]
-    against: Option<PathBuf>,
+    against: Vec<PathBuf>,
+
+    /// The sheet of the second table, if it is a workbook
+    #[arg(long, value_name = "NAME", requires = "against")]
+    against_sheet: Option<String>,
 
     #[command(flatten)]
     types: TypeArguments,
@@ -44,14 +49,15 @@ pub struct Explain {
     json: bool,
 
     #[command(flatten)]
-    csv: CsvOptions,
+    reading: ReadingArguments,
 }
 
 impl Explain {
     pub fn run(self) -> Result<()> {
-        let [request, other_request] = self.job.requests(&self.types)?;
-        let (mut schema, rows) = self.schema(&self.input, &request, "")?;
-        let (others, other_rows) = self.schema(self.against.as_slice(), &other_request, OTHER)?;
+        let mut requests = self.job.requests(&self.types)?;
+        (requests[0].sheet, requests[1].sheet) =
+            (self.reading.sheet.clone(), self.against_sheet.clone());
+        let [(mut schema, rows), (others, other_rows)] = self.schemas(&requests)?;
         let rows = if others.is_empty() { rows } else { other_rows };
         schema.extend(others.into_iter().map(Field::of_other));
         let job = self.job.compile(&schema, self.rows.or(rows))?;
@@ -59,31 +65,38 @@ impl Explain {
         terminal::print(if self.json { as_json(&job) } else { as_text(&job) })
     }
 
-    /// The fields of one side, whose columns have this `prefix` in the job, and its rows if they are known.
-    fn schema(
-        &self,
-        files: &[PathBuf],
-        request: &Request,
-        prefix: &str,
-    ) -> Result<(Vec<Field>, Option<u64>)> {
-        match files {
-            [] => Ok((declared(request, prefix)?, None)),
-            [file] if !is_share_file(file) => {
-                let table = table::open(file, request, &self.csv)?;
-                terminal::warn(table.warnings());
-                Ok((table.fields().to_vec(), Some(table.rows())))
-            }
-            _ if !files.iter().all(|file| is_share_file(file)) => {
-                refuse!("only share files can be given side by side: give --input one table")
-            }
-            _ if !request.types.is_empty() => {
-                refuse!("a share file has its own types: leave out --type")
-            }
-            _ => {
-                let halves = files.iter().map(Half::open).collect::<jos::Result<Vec<Half>>>()?;
-                Ok((halves.iter().flat_map(Half::fields).collect(), Some(halves[0].rows())))
+    /// The fields of the two sides, and their rows if they are known.
+    fn schemas(&self, requests: &[Request; 2]) -> Result<[(Vec<Field>, Option<u64>); 2]> {
+        let (mut schemas, mut tables) = (<[(Vec<Field>, Option<u64>); 2]>::default(), Vec::new());
+        for (side, (files, request)) in
+            [&self.input, &self.against].into_iter().zip(requests).enumerate()
+        {
+            match files.iter().filter(|file| is_share_file(file)).count() {
+                0 if files.is_empty() => schemas[side].0 = declared(request)?,
+                0 => tables.push((side, Files::find(files)?)),
+                shares if shares < files.len() => {
+                    refuse!("only share files can be given side by side: give --input one table")
+                }
+                _ if !request.types.is_empty() => {
+                    refuse!(
+                        "a share file has its own types: leave out --type, or encrypt the table again with it"
+                    )
+                }
+                _ => {
+                    let halves =
+                        files.iter().map(Half::open).collect::<jos::Result<Vec<Half>>>()?;
+                    schemas[side] =
+                        (halves.iter().flat_map(Half::fields).collect(), Some(halves[0].rows()));
+                }
             }
         }
+        let opened = self
+            .reading
+            .open(&Vec::from_iter(tables.iter().map(|(side, files)| (files, &requests[*side]))))?;
+        for ((side, _), table) in tables.iter().zip(opened) {
+            schemas[*side] = (table.fields().to_vec(), Some(table.rows()));
+        }
+        Ok(schemas)
     }
 }
 
@@ -95,11 +108,12 @@ fn is_share_file(path: &Path) -> bool {
     is_read && start == *b"JOSSHARE"
 }
 
-fn declared(request: &Request, prefix: &str) -> Result<Vec<Field>> {
+fn declared(request: &Request) -> Result<Vec<Field>> {
+    let prefix = request.prefix;
     let names: Vec<String> = request.types.iter().map(|field| field.name().to_owned()).collect();
-    let field = |name: &String| {
-        let [index] = table::names::matches(&names, name)[..] else {
-            let hint = table::names::nearest(&names, name)
+    let field = |(name, _): &(String, _)| {
+        let [index] = file::names::matches(&names, name)[..] else {
+            let hint = file::names::nearest(&names, name)
                 .map(|nearest| format!(" (the nearest declared name is `{prefix}{nearest}`)"));
             let flag = if prefix.is_empty() { "--input" } else { "--against" };
             refuse!(

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use jos::{Half, Key};
 
-use crate::error::Result;
 use crate::{facts, terminal};
+use jos_table::Result;
 
 /// Check a share file, and show its public facts
 #[derive(Args)]

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use jos::{Cluster, Key, Role};
 
-use crate::error::{Result, refuse};
 use crate::terminal;
+use jos_table::{Result, refuse};
 
 /// Make the key of a party or a recipient, and print its public part
 ///

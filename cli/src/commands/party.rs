@@ -7,8 +7,9 @@ use clap::Args;
 use jos::{Cluster, Half, Key, Recipient, Role, Work};
 
 use crate::arguments::{JobArguments, ThreadArguments};
-use crate::error::{Error, Result, refuse};
-use crate::{table, terminal};
+use crate::terminal;
+use jos_table::file;
+use jos_table::{Error, Result, refuse};
 
 /// A party with bad input waits this long for its peers, only to tell them so.
 const TIME_TO_DECLINE: Duration = Duration::from_secs(3);
@@ -129,7 +130,7 @@ impl Party {
         let paths: Vec<&Path> =
             self.inputs.iter().chain(&self.against).map(PathBuf::as_path).collect();
         match &self.output {
-            Some(output) => table::check_not_an_input(
+            Some(output) => file::check_not_an_input(
                 output,
                 &[&paths[..], &[&self.key, &self.cluster], self.to.as_deref().as_slice()].concat(),
             )?,

@@ -1,6 +1,6 @@
 //! Runs the binary in a scratch directory.
 
-#![allow(dead_code, reason = "each test file uses its own part")]
+#![allow(dead_code, reason = "each test program uses its own part")]
 
 use std::fs;
 use std::io::Write;
@@ -21,6 +21,13 @@ impl Scratch {
 
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
+    }
+
+    /// Makes the folders of `name` too.
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> &Scratch {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), bytes).unwrap();
+        self
     }
 
     pub fn read(&self, name: &str) -> String {

@@ -1,12 +1,14 @@
 //! Columns of plaintext.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 use std::fmt;
 
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
+use super::calendar::{MICROS_A_DAY, from_iso};
 use crate::error::refuse;
-use crate::{Field, Result, Type};
+use crate::{Error, Field, Result, Type};
 
 macro_rules! values {
     ($($variant:ident: $element:ty),*) => {
@@ -14,6 +16,7 @@ macro_rules! values {
         ///
         /// Numbers are counts of their [`Type`]'s unit, in any integer variant, but a `float` is
         /// `F64`. Codes are `U8`: whole bytes for each row, most significant first, as hex is written.
+        /// So is `text(N)`, filled up with zeros. A category is the place of its label.
         #[derive(Clone)]
         #[non_exhaustive]
         pub enum Values<'a> {
@@ -65,6 +68,11 @@ macro_rules! with_cells {
 }
 pub(crate) use with_cells;
 
+/// An accent may be one character or two, and both must be the same text.
+fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() || is_nfc(text) { text.into() } else { text.nfc().collect() }
+}
+
 /// Shows the length only: cells are secrets.
 impl fmt::Debug for Values<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -98,7 +106,7 @@ impl<'a> Column<'a> {
         &self.field
     }
 
-    /// The cells. Decrypted ones are `Bool`, `U8` for codes, `F64` for a `float`, and for other numbers
+    /// The cells. Decrypted ones are `Bool`, `U8` for codes and `text(N)`, `F64` for a `float`, and for other numbers
     /// the first of `I64`, `U64`, `I128` and `U128` that holds the type. Empty cells are zero.
     pub fn values(&self) -> &Values<'a> {
         &self.values
@@ -129,15 +137,14 @@ impl<'a> Column<'a> {
         with_cells!(&self.values, |cells| cells.len()) / self.elements_per_row()
     }
 
-    /// The nearest `f64` to a number or boolean. `None` for an empty cell, a row past the end, a
-    /// code or text.
+    /// The nearest `f64` to a number or boolean. `None` for an empty cell, a row past the end, and any other type.
     pub fn to_f64(&self, row: usize) -> Option<f64> {
         if let Values::F64(cells) = &self.values {
             return self.has(row).then(|| cells[row]);
         }
         let (negative, count) = self.count(row)?;
         let magnitude = match self.field.ty() {
-            Type::Bits(_) | Type::Text => return None,
+            ty if !ty.is_number() => return None,
             // Both operands are exact here, so the quotient is rounded only once.
             Type::Decimal { scale: scale @ ..=22, .. } if count < 1 << 53 => {
                 count as f64 / 10u128.pow(scale) as f64
@@ -166,7 +173,7 @@ impl<'a> Column<'a> {
 
     pub(crate) fn elements_per_row(&self) -> usize {
         match self.field.ty() {
-            Type::Bits(bits) => bits.div_ceil(8).max(1) as usize,
+            ty if ty.is_bytes() => ty.bits().div_ceil(8).max(1) as usize,
             _ => 1,
         }
     }
@@ -176,9 +183,9 @@ impl<'a> Column<'a> {
         let (name, ty, rows) = (self.field.name(), self.field.ty(), self.rows());
         ty.check()?;
         match (ty, &self.values) {
-            (Type::Bits(_), Values::U8(bytes)) if bytes.len() == rows * self.elements_per_row() => {
-            }
-            (Type::Bits(_), _) => refuse!(
+            (Type::Bits(_) | Type::Words(_), Values::U8(bytes))
+                if bytes.len() == rows * self.elements_per_row() => {}
+            (Type::Bits(_) | Type::Words(_), _) => refuse!(
                 "column `{name}` is {ty}: give it as {} bytes a row",
                 self.elements_per_row()
             ),
@@ -210,6 +217,62 @@ impl Column<'static> {
         Column::new(Field::new(name, Type::Text), hashes)
     }
 
+    /// A column of `text`, `text(N)` or a category from its words, or of `date` or `timestamp` from ISO text.
+    /// A cell that is `None` is empty.
+    pub fn from_texts<S: AsRef<str>>(field: Field, cells: &[Option<S>]) -> Result<Column<'static>> {
+        let ty = field.ty();
+        ty.check()?;
+        let texts = || {
+            cells.iter().map(|cell| cell.as_ref().map(|text| composed(text.as_ref()))).enumerate()
+        };
+        let misfit = |row: usize, text: &str| {
+            let name = field.name();
+            Error::input(format!(
+                "row {row} of column `{name}`: {text:?} does not fit {ty} (rows count from 0). Declare a type that holds it"
+            ))
+        };
+        let counts = |count: &dyn Fn(&str) -> Option<i64>| {
+            let counts = texts().map(|(row, text)| {
+                text.map_or(Ok(0), |text| count(&text).ok_or_else(|| misfit(row, &text)))
+            });
+            counts.collect::<Result<Vec<i64>>>().map(Values::from)
+        };
+        let values = match ty {
+            Type::Text => {
+                Column::text("", texts().map(|(_, text)| text.unwrap_or_default())).values
+            }
+            Type::Words(size) => {
+                let mut bytes = vec![0; size as usize * cells.len()];
+                for ((row, text), place) in texts().zip(bytes.chunks_mut(size as usize)) {
+                    let text = text.unwrap_or_default();
+                    let place = place.get_mut(..text.len()).filter(|_| !text.contains('\0'));
+                    place.ok_or_else(|| misfit(row, &text))?.copy_from_slice(text.as_bytes());
+                }
+                bytes.into()
+            }
+            Type::Category(labels) => {
+                let places: HashMap<&str, i64> =
+                    labels.iter().map(String::as_str).zip(0..).collect();
+                counts(&|text| places.get(text).copied())?
+            }
+            Type::Timestamp => counts(&|text| Some(from_iso(text)?.0))?,
+            Type::Date => counts(&|text| {
+                from_iso(text)
+                    .filter(|(_, has_time)| !has_time)
+                    .map(|(micros, _)| micros / MICROS_A_DAY)
+            })?,
+            _ => refuse!(
+                "column `{}` is {ty}, which is not made of text: give it as numbers",
+                field.name()
+            ),
+        };
+        let column = Column::new(field, values);
+        Ok(match cells.iter().any(Option::is_none) {
+            true => column.with_present(cells.iter().map(Option::is_some).collect::<Vec<_>>()),
+            false => column,
+        })
+    }
+
     pub(crate) fn empty(field: Field) -> Column<'static> {
         let values = match field.ty() {
             Type::Text => Values::U128(Cow::default()),
@@ -220,9 +283,7 @@ impl Column<'static> {
     }
 
     pub(crate) fn hash(text: &str) -> u128 {
-        // An accent may be one character or two, and both must hash alike.
-        let text: Cow<str> =
-            if text.is_ascii() || is_nfc(text) { text.into() } else { text.nfc().collect() };
+        let text = composed(text);
         bytemuck::pod_read_unaligned(&blake3::hash(text.as_bytes()).as_bytes()[..16])
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use super::Bound;
+use super::{Bound, calendar};
 use crate::{Column, Type, Values};
 
 /// Magnitudes that are written without an exponent, as far as their digits are earned.
@@ -12,7 +12,7 @@ const DOUBLE_DIGITS: i32 = 15;
 
 impl Column<'_> {
     /// A cell as text: booleans as `true` and `false`, exact numbers exactly, approximate ones with
-    /// the digits that their bound earns, codes and hashes in hex, and an empty cell as nothing.
+    /// the digits that their bound earns, codes and hashes in hex, words as they are, dates in ISO form, and an empty cell as nothing.
     pub fn cell(&self, row: usize) -> impl fmt::Display {
         Cell { column: self, row }
     }
@@ -36,6 +36,18 @@ impl fmt::Display for Cell<'_> {
         match (field.ty(), column.values()) {
             (Type::Bool, _) => f.write_str(if count == 0 { "false" } else { "true" }),
             (Type::Text, _) => write!(f, "{count:032x}"),
+            (Type::Words(size), Values::U8(bytes)) => {
+                let words =
+                    String::from_utf8_lossy(&bytes[self.row * size as usize..][..size as usize]);
+                f.write_str(words.trim_end_matches('\0'))
+            }
+            (Type::Category(labels), _) if !negative && count < labels.len() as u128 => {
+                f.write_str(&labels[count as usize])
+            }
+            (ty @ (Type::Date | Type::Timestamp), _) => {
+                let count = if negative { (count as i128).wrapping_neg() } else { count as i128 };
+                calendar::write_iso(f, count, ty == Type::Timestamp)
+            }
             (Type::Bits(bits), Values::U8(bytes)) => {
                 let code =
                     &bytes[self.row * column.elements_per_row()..][..column.elements_per_row()];

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::{Labels, calendar};
 use crate::error::refuse;
 use crate::{Error, Result};
 
@@ -39,6 +40,14 @@ pub enum Type {
     Text,
     /// `float`: any finite double. It is for columns whose spread no fixed point holds.
     Float,
+    /// `date`: days since 1970-01-01, in the years 1 to 9999.
+    Date,
+    /// `timestamp`: microseconds since the start of 1970 in UTC, in the same years.
+    Timestamp,
+    /// `text(N)`: up to `N` bytes of UTF-8, at most 2,048, which decrypt to themselves and have an order.
+    Words(u32),
+    /// `category(a,b,c)`: one of a public list, held as its place there. It acts as text.
+    Category(Labels),
 }
 
 impl Type {
@@ -59,7 +68,10 @@ impl Type {
                     .checked_pow(digits)
                     .map_or(signed(128), |limit| (1 - limit, limit as u128 - 1)),
             ),
-            Type::Bits(_) | Type::Text | Type::Float => None,
+            Type::Date => Some((calendar::DAYS[0].into(), calendar::DAYS[1] as u128)),
+            Type::Timestamp => Some((calendar::MICROS[0].into(), calendar::MICROS[1] as u128)),
+            Type::Category(labels) => Some((0, labels.len() as u128 - 1)),
+            Type::Bits(_) | Type::Text | Type::Words(_) | Type::Float => None,
         }
     }
 
@@ -67,6 +79,8 @@ impl Type {
     pub(crate) fn bits(self) -> u32 {
         match (self, self.range()) {
             (Type::Bits(bits), _) => bits,
+            (Type::Words(bytes), _) => bytes.saturating_mul(8),
+            (Type::Category(_), Some((_, 0))) => 1,
             (Type::Float, _) => super::float_layout::BITS,
             (_, Some((least, greatest))) => 128 - greatest.leading_zeros() + u32::from(least < 0),
             _ => 128,
@@ -74,13 +88,39 @@ impl Type {
     }
 
     pub(crate) fn is_signed(self) -> bool {
-        matches!(self, Type::Signed(_) | Type::Decimal { .. } | Type::Fixed { .. })
+        matches!(
+            self,
+            Type::Signed(_)
+                | Type::Decimal { .. }
+                | Type::Fixed { .. }
+                | Type::Date
+                | Type::Timestamp
+        )
+    }
+
+    /// Whether its cells are whole bytes for each row, rather than numbers.
+    pub(crate) fn is_bytes(self) -> bool {
+        matches!(self, Type::Bits(_) | Type::Words(_))
+    }
+
+    /// Whether it is a boolean or a number, and so takes part in arithmetic.
+    pub fn is_number(self) -> bool {
+        use Type::{Bool, Decimal, Fixed, Float, Signed, Unsigned};
+        matches!(self, Bool | Unsigned(_) | Signed(_) | Decimal { .. } | Fixed { .. } | Float)
     }
 
     /// Accepts every type that an input or a result can have.
     pub(crate) fn check(self) -> Result<()> {
         let (valid, rule) = match self {
-            Type::Bool | Type::Text | Type::Float => (true, ""),
+            Type::Bool
+            | Type::Text
+            | Type::Float
+            | Type::Date
+            | Type::Timestamp
+            | Type::Category(_) => (true, ""),
+            Type::Words(bytes) => {
+                ((1..=Type::MAX_CODE_BITS / 8).contains(&bytes), "text(N) needs N from 1 to 2048")
+            }
             Type::Unsigned(bits) => {
                 ((1..=128).contains(&bits), "unsigned integers run from u1 to u64")
             }
@@ -117,6 +157,10 @@ impl fmt::Display for Type {
             Type::Bits(bits) => write!(f, "bits({bits})"),
             Type::Text => write!(f, "text"),
             Type::Float => write!(f, "float"),
+            Type::Date => write!(f, "date"),
+            Type::Timestamp => write!(f, "timestamp"),
+            Type::Words(bytes) => write!(f, "text({bytes})"),
+            Type::Category(labels) => write!(f, "category({labels})"),
         }
     }
 }
@@ -126,6 +170,12 @@ impl FromStr for Type {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Type> {
+        if let Some((name, list)) =
+            text.trim().strip_suffix(')').and_then(|text| text.split_once('('))
+            && name.trim().eq_ignore_ascii_case("category")
+        {
+            return Labels::parse(list).map(Type::Category);
+        }
         let compact: String = text.split_whitespace().collect::<String>().to_lowercase();
         let (name, rest) = compact
             .split_at(compact.find(|c: char| !c.is_ascii_lowercase()).unwrap_or(compact.len()));
@@ -136,13 +186,16 @@ impl FromStr for Type {
             ("bool", ..) if rest.is_empty() => Type::Bool,
             ("text", ..) if rest.is_empty() => Type::Text,
             ("float", ..) if rest.is_empty() => Type::Float,
+            ("date", ..) if rest.is_empty() => Type::Date,
+            ("timestamp", ..) if rest.is_empty() => Type::Timestamp,
+            ("text", true, Some(&[bytes])) => Type::Words(bytes),
             ("u", false, Some(&[bits])) => Type::Unsigned(bits),
             ("i", false, Some(&[bits])) => Type::Signed(bits),
             ("dec", true, Some(&[digits, scale])) => Type::Decimal { digits, scale },
             ("fix", true, Some(&[integer, fraction])) => Type::Fixed { integer, fraction },
             ("bits", true, Some(&[bits])) => Type::Bits(bits),
             _ => refuse!(
-                "unknown type `{text}`: the types are bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N) and text"
+                "unknown type `{text}`: the types are bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N), text, text(N), category(a,b,c), date and timestamp"
             ),
         };
         parsed.check()?;

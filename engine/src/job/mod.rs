@@ -14,7 +14,7 @@ use crate::error::{nearest, refuse};
 use crate::plan::{Choices, Outline, Recipe, of_statements, outline};
 use crate::run::{Agreement, Extent, Inputs, Seed};
 use crate::share::{Header, Stored};
-use crate::{Error, Field, Result, syntax};
+use crate::{Error, Field, Result, Usage, syntax};
 pub use cache::JobCache;
 pub use options::{Favor, Options};
 pub(crate) use plan::{Folding, Plan};
@@ -125,6 +125,11 @@ impl Job {
     /// a second table are named `other.NAME`.
     pub fn columns_used(expressions: &[impl AsRef<str>]) -> Result<Vec<String>> {
         Ok(syntax::free_names(&syntax::parse(&owned(expressions))?))
+    }
+
+    /// The same columns, with what `expressions` do with each.
+    pub fn usage(expressions: &[impl AsRef<str>]) -> Result<Vec<(String, Usage)>> {
+        Ok(syntax::usage(&syntax::parse(&owned(expressions))?))
     }
 
     /// The columns that the job reads.

@@ -5,8 +5,10 @@ use num_bigint::BigInt;
 
 use super::Planner;
 use super::integer::{Int, power};
+use super::moment::Moment;
 use super::number::{ErrorBound, Fixed, Float, Notation, Number, Signs, Truth};
 use super::real;
+use super::text::Text;
 use super::value::{Data, Value};
 use crate::Type;
 use crate::circuit::{Port, Wire};
@@ -105,7 +107,17 @@ pub fn value(p: &mut Planner, input: u32, stored: &Stored) -> Value {
                 .into()
         }
         Type::Bits(bits) => Data::Code(origin.bits(&mut p.ints.cx, bits)).into(),
-        Type::Text => Data::Text(origin.integer(p, stored, range)).into(),
+        Type::Text => Data::Text(Text::Hash(origin.integer(p, stored, range))).into(),
+        Type::Words(_) => Data::Text(Text::Words(origin.bits(&mut p.ints.cx, ty.bits()))).into(),
+        Type::Category(labels) => {
+            let place = origin.integer(p, stored, range);
+            Data::Text(Text::Label(labels, p.ints.bits(place, ty.bits()))).into()
+        }
+        Type::Date | Type::Timestamp => Data::Moment(Moment {
+            count: origin.integer(p, stored, range),
+            has_time: ty == Type::Timestamp,
+        })
+        .into(),
         Type::Float => origin.float(p, stored, error),
         _ => {
             let (scale, notation) = match ty {

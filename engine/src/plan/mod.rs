@@ -17,12 +17,14 @@ mod function;
 mod inputs;
 mod integer;
 mod low_bits;
+mod moment;
 mod notes;
 mod number;
 mod outputs;
 mod paper;
 mod real;
 mod result_type;
+mod text;
 mod value;
 
 use crate::circuit::{Graph, Scope, Wire};

@@ -5,10 +5,12 @@ use jos_kernels::Kind;
 use super::float_output::{self, Cell};
 use super::integer::{Int, RING_BITS};
 use super::low_bits::{Origin, Promise, SLACK, Trimmed, with_room};
+use super::moment::Moment;
 use super::notes::too_wide;
 use super::number::{ErrorBound, Form, Notation, Number};
 use super::real::exp2;
 use super::result_type::{Typed, typed};
+use super::text::Text;
 use super::value::{Data, Presence, Value};
 use super::{BEST_PRECISION, Planner};
 use crate::circuit::Wire;
@@ -125,9 +127,23 @@ impl Output {
             Data::Code(bits) => {
                 (Type::Bits(bits.len() as u32), exact, release_bits(cx, bits, keep))
             }
-            &Data::Text(hash) => {
+            Data::Text(Text::Words(bits)) => {
+                let ty = Type::Words(bits.len() as u32 / 8);
+                ty.check()?;
+                (ty, exact, release_bits(cx, bits, keep))
+            }
+            Data::Text(Text::Label(labels, index)) => {
+                let (ty, padded) =
+                    (Type::Category(*labels), [index, &[Secret::zero(1)][..]].concat());
+                (ty, exact, release_bits(cx, &padded[..ty.bits() as usize], keep))
+            }
+            &Data::Moment(Moment { count, has_time }) => {
+                let ty = if has_time { Type::Timestamp } else { Type::Date };
+                (ty, exact, release_integer(p, count, 0, ty.bits(), keep))
+            }
+            &Data::Text(Text::Hash(hash)) => {
                 p.notes.doubt = Some(
-                    "is text, so its cells are unkeyed hashes, against which its reader can test guesses. Words that a result should show need the type `text(N)`",
+                    "is text, so its cells are unkeyed hashes, against which its reader can test guesses. For the words themselves, declare the column as text(N)",
                 );
                 (Type::Text, exact, release_integer(p, hash, 0, 128, keep))
             }

@@ -5,7 +5,9 @@ use num_traits::Signed;
 
 use super::Planner;
 use super::integer::{EXACT_BITS, Int};
+use super::moment::Moment;
 use super::number::{ErrorBound, Fixed, Form, Notation, Number, Truth};
+use super::text::Text;
 use crate::Result;
 use crate::circuit::Wire;
 use crate::error::refuse;
@@ -18,8 +20,8 @@ pub enum Data {
     Bool(Truth),
     /// Bits, lowest first.
     Code(Vec<Secret>),
-    /// A 128-bit hash.
-    Text(Int),
+    Text(Text),
+    Moment(Moment),
     /// `E` and `K` of an unsigned number, with no modulus and ready to leave. Only a job's result is.
     Unreduced {
         sides: [Wire; 2],
@@ -103,6 +105,7 @@ impl Data {
             Data::Bool(_) => "a boolean".to_owned(),
             Data::Code(bits) => format!("a code of {} bits", bits.len()),
             Data::Text(_) => "text".to_owned(),
+            Data::Moment(_) => "a date".to_owned(),
         }
     }
 
@@ -130,7 +133,10 @@ impl Data {
                 self.describe()
             ),
             Data::Text(_) => refuse!(
-                "needs a number, not text, which takes only == and !=; if the column holds numbers, declare its type"
+                "needs a number, not text, which can only be compared and chosen; if the column holds numbers, declare its type"
+            ),
+            Data::Moment(_) => refuse!(
+                "needs a number, not a date: subtract another, as in `d - '2000-01-01'`, or take its `year`"
             ),
         }
     }

@@ -60,6 +60,7 @@ impl World {
             Type::Bits(bits) => {
                 Column::new(field.clone(), vec![fill & 1; rows * bits.div_ceil(8) as usize])
             }
+            Type::Words(size) => Column::new(field.clone(), vec![fill; rows * size as usize]),
             Type::Float => Column::new(field.clone(), vec![f64::from(fill); rows]),
             ty => Column::new(
                 field.clone(),
@@ -244,6 +245,9 @@ fn frames_are_independent_of_the_secrets() {
         ("where(a > 0, abs(b), max(a, 3))", "i8"),
         ("round(a, 1)", "dec(4,3)"),
         ("a == b", "text"),
+        ("max(a, b, 'm')", "text(2)"),
+        ("where(a < b, a, 'w')", "category(z,x,y)"),
+        ("weekday(a) + (a - b)", "date"),
         ("a / b", "i6"),
         ("a % b", "i4"),
         ("log(a) + sqrt(b)", "i6"),

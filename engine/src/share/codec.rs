@@ -8,7 +8,7 @@ use super::{Encoding, Header, Origin, Stored};
 use crate::bytes::{Reader, put_list, put_text};
 use crate::data::Bound;
 use crate::seal::Terms;
-use crate::{Field, Role, Type};
+use crate::{Field, Labels, Role, Type};
 
 /// Leaves room for all arithmetic on row numbers, and is beyond any disk.
 pub(crate) const MAX_ROWS: u64 = 1 << 48;
@@ -53,6 +53,10 @@ impl Stored {
             Type::Bits(bits) => (5, [bits, 0]),
             Type::Text => (6, [0, 0]),
             Type::Float => (7, [0, 0]),
+            Type::Date => (8, [0, 0]),
+            Type::Timestamp => (9, [0, 0]),
+            Type::Words(bytes) => (10, [bytes, 0]),
+            Type::Category(_) => (11, [0, 0]),
         };
         put_text(out, self.field.name());
         let Bound { worst, terms: [absolute, relative, quadratic], asked, has_significant_digits } =
@@ -60,7 +64,11 @@ impl Stored {
         let flags =
             u8::from(self.encoding == Encoding::Xor) | u8::from(has_significant_digits) << 1;
         out.extend([tag, self.field.is_nullable().into(), flags]);
-        out.extend([parameters[0], parameters[1], self.width].map(u32::to_le_bytes).as_flattened());
+        out.extend(parameters.map(u32::to_le_bytes).as_flattened());
+        if let Type::Category(labels) = self.field.ty() {
+            put_list(out, &labels, |out, label| put_text(out, label));
+        }
+        out.extend(self.width.to_le_bytes());
         out.extend(
             [worst, absolute, relative, quadratic, asked].map(f64::to_le_bytes).as_flattened(),
         );
@@ -79,6 +87,10 @@ impl Stored {
             (5, bits, 0) => Type::Bits(bits),
             (6, 0, 0) => Type::Text,
             (7, 0, 0) => Type::Float,
+            (8, 0, 0) => Type::Date,
+            (9, 0, 0) => Type::Timestamp,
+            (10, bytes, 0) => Type::Words(bytes),
+            (11, 0, 0) => Type::Category(Labels::new(&bytes.list(Reader::text)?).ok()?),
             _ => return None,
         };
         ty.check().ok()?;
@@ -93,7 +105,7 @@ impl Stored {
         };
         let (encoding, fits) = match ty {
             _ if is_xor => (Encoding::Xor, width == ty.bits()),
-            Type::Bool | Type::Bits(_) => return None,
+            Type::Bool | Type::Bits(_) | Type::Words(_) => return None,
             _ => (Encoding::Additive, (ty.bits()..=128).contains(&width)),
         };
         fits.then_some(Stored { field, encoding, width, fresh: false })

@@ -67,7 +67,9 @@ impl<'a> Plain<'a> {
         let ty = stored.field.ty();
         let values = match (ty, ty.is_signed(), ty.bits()) {
             (Type::Bool, ..) => vec![false; rows].into(),
-            (Type::Bits(bits), ..) => vec![0u8; rows * bits.div_ceil(8) as usize].into(),
+            (Type::Bits(_) | Type::Words(_), _, bits) => {
+                vec![0u8; rows * bits.div_ceil(8) as usize].into()
+            }
             (Type::Float, ..) => vec![0f64; rows].into(),
             (_, true, ..=64) | (_, false, ..=63) => vec![0i64; rows].into(),
             (_, false, 64) => vec![0u64; rows].into(),

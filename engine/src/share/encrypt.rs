@@ -111,9 +111,9 @@ impl Header {
                 Keys { lines: presence, at }.flip(rows.len(), has);
             }
             let misfit = match (stored.field.ty(), column.values()) {
-                (Type::Bits(bits), Values::U8(bytes)) => {
+                (ty, Values::U8(bytes)) if ty.is_bytes() => {
                     let size = column.elements_per_row();
-                    keys.add_codes(&bytes[rows.start * size..rows.end * size], bits, has)
+                    keys.add_codes(&bytes[rows.start * size..rows.end * size], ty.bits(), has)
                 }
                 (_, Values::F64(cells)) => keys.add_floats(&cells[rows.clone()], has),
                 (ty, values) => {

@@ -56,7 +56,9 @@ impl Stored {
     /// Numbers get a ring of at least twice their bits, so products and sines need no widening.
     pub fn fresh(field: &Field) -> Stored {
         let (encoding, width) = match (field.ty(), field.ty().bits()) {
-            (Type::Bool | Type::Bits(_) | Type::Float, bits) => (Encoding::Xor, bits),
+            (Type::Bool | Type::Bits(_) | Type::Words(_) | Type::Float, bits) => {
+                (Encoding::Xor, bits)
+            }
             (_, ..=32) => (Encoding::Additive, 64),
             _ => (Encoding::Additive, 128),
         };

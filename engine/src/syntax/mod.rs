@@ -2,6 +2,7 @@
 
 mod lexer;
 mod parser;
+mod usage;
 
 use std::ops::Range;
 
@@ -9,6 +10,8 @@ use num_rational::BigRational;
 
 use crate::error::refuse;
 use crate::{Error, Result};
+pub use usage::Usage;
+pub(crate) use usage::usage;
 
 /// Bytes in all expressions of a job together.
 const MAX_LENGTH: usize = 65_536;

@@ -95,6 +95,17 @@ fn floats_fresh_and_as_a_result() {
 }
 
 #[test]
+fn dates_and_words() {
+    let expected = [
+        "d date: 0001-01-01||2024-02-29",
+        "t timestamp: 1969-12-31 23:59:59.999999||9999-12-31 00:00:00",
+        "w text(4): Zoë||a",
+        "c category(low,\"a, b\",high): high||a, b",
+    ];
+    assert_eq!(shown(&decrypt(&open("v2", "words"))), expected);
+}
+
+#[test]
 fn a_sealed_table_and_its_result_with_their_keys_and_cluster() {
     let key = |name: &str| Key::open(path(&format!("v2/{name}.key"))).unwrap();
     let unsealed = |name: &str, key: &Key| {

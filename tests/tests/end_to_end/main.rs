@@ -3,6 +3,7 @@
 mod aggregates;
 mod arithmetic;
 mod bits;
+mod calendar;
 mod cases;
 mod comparisons;
 mod division;
@@ -25,6 +26,7 @@ mod row_counts;
 mod syntax;
 mod tallies;
 mod trigonometry;
+mod words;
 
 use jos_tests::prelude::*;
 

@@ -7,9 +7,10 @@ use super::fold::{Entry, row_index, tournament};
 use crate::Result;
 use crate::plan::Planner;
 use crate::plan::integer::{EXACT_BITS, Int, hull, power};
+use crate::plan::moment::Moment;
 use crate::plan::number::{ErrorBound, Fixed, Form, KeyFormat, Notation, Number, Quotient};
 use crate::plan::real;
-use crate::plan::value::{Presence, Value};
+use crate::plan::value::{Data, Presence, Value};
 use crate::protocol::Secret;
 
 /// The least value or, if there is a `row` number, that of the first row that has it; and whether any
@@ -64,6 +65,23 @@ fn least_quotient(
 
 /// The least or `greatest` value, or the `index` of the first row that has it.
 pub fn row(p: &mut Planner, value: &Value, greatest: bool, index: bool) -> Result<Value> {
+    let (key, form) = match &value.data {
+        Data::Text(text) => text.key(p).map(|(key, form)| (key, Data::Text(form)))?,
+        Data::Moment(moment) => (moment.count, value.data.clone()),
+        _ => return of_numbers(p, value, greatest, index),
+    };
+    let best = of_numbers(p, &(Number::whole(key), value.present).into(), greatest, index)?;
+    let key = best.data.whole_number(p)?;
+    let data = match form {
+        _ if index => return Ok(best),
+        Data::Moment(moment) => Data::Moment(Moment { count: key, ..moment }),
+        Data::Text(form) => Data::Text(p.for_totals(|p| form.of_key(p, key))),
+        _ => unreachable!("numbers are their own keys"),
+    };
+    Ok(Value { data, ..best })
+}
+
+fn of_numbers(p: &mut Planner, value: &Value, greatest: bool, index: bool) -> Result<Value> {
     let (x, row) = (value.data.number(p)?, index.then(|| row_index(p)));
     let direction = if greatest { -1 } else { 1 };
     let of_integer = |p: &mut Planner, x: Int| {

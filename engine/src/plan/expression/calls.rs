@@ -10,6 +10,8 @@ use crate::error::refuse;
 use crate::plan::Planner;
 use crate::plan::aggregate::AGGREGATES;
 use crate::plan::function::{self, near_zero};
+use crate::plan::integer::Int;
+use crate::plan::moment::Moment;
 use crate::plan::number::{self, Fixed, Number, Rounding};
 use crate::plan::real::{self, Rational};
 use crate::plan::value::{Data, Value, numbers};
@@ -29,7 +31,7 @@ enum Body {
     Lenient(RangeInclusive<usize>, fn(&mut Planner, &[Value]) -> Result<Value>),
 }
 
-const FUNCTIONS: [(&str, Body); 34] = {
+const FUNCTIONS: [(&str, Body); 42] = {
     use Body::{Lenient, Numeric, Odd, Strict};
     [
         ("abs", Numeric(|p, x| number::abs(p, x).into())),
@@ -45,22 +47,28 @@ const FUNCTIONS: [(&str, Body); 34] = {
         ("coalesce", Lenient(1..=MANY, empty::coalesce)),
         ("cos", Numeric(|p, x| function::sin_or_cos(p, x, 1))),
         ("cosh", Numeric(|p, x| function::hyperbolic(p, x, false))),
+        ("date", Strict(1..=1, |p, x| Ok(Data::Moment(Moment::of(p, &x[0])?.date(p)).into()))),
+        ("day", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.in_calendar(p)[2]))),
         ("degrees", Numeric(|p, x| times_irrational(p, x, real::integer(180) / real::pi()))),
         ("erf", Numeric(erf)),
         ("exp", Numeric(function::exp)),
         ("floor", Numeric(|p, x| number::rounded(p, x, &Rational::one(), Rounding::Down).into())),
         ("hamming", Strict(2..=2, hamming)),
+        ("hour", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.on_clock(p)[0]))),
         ("is_empty", Lenient(1..=1, |p, x| empty::is_empty(p, &x[0]))),
         ("log", Numeric(|p, x| log(p, x, &Rational::one()))),
         ("log10", Numeric(|p, x| log(p, x, &real::ln(&real::integer(10))))),
         ("log2", Numeric(|p, x| log(p, x, real::ln_2()))),
         ("max", Strict(2..=MANY, |p, x| extreme(p, x, true).map(Value::from))),
         ("min", Strict(2..=MANY, |p, x| extreme(p, x, false).map(Value::from))),
+        ("minute", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.on_clock(p)[1]))),
+        ("month", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.in_calendar(p)[1]))),
         ("msb", Numeric(function::msb)),
         ("pi", Strict(0..=0, |p, _| Ok(Number::from(Fixed::irrational(p, &real::pi())).into()))),
         ("popcount", Strict(1..=1, |p, x| bitwise::popcount(p, &x[0]).map(Value::from))),
         ("radians", Numeric(|p, x| times_irrational(p, x, real::pi() / real::integer(180)))),
         ("round", Strict(1..=2, round)),
+        ("second", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.on_clock(p)[2]))),
         ("sigmoid", Numeric(|p, x| function::sigmoid(p, x).into())),
         ("sign", Numeric(sign)),
         ("sin", Odd(|p, x| function::sin_or_cos(p, x, 0))),
@@ -68,7 +76,9 @@ const FUNCTIONS: [(&str, Body); 34] = {
         ("sqrt", Numeric(function::sqrt)),
         ("tan", Odd(function::tan)),
         ("tanh", Odd(|p, x| function::tanh(p, x).into())),
+        ("weekday", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.weekday(p)))),
         ("where", Lenient(3..=3, |p, x| empty::choice(p, &x[0], &x[1], &x[2]))),
+        ("year", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.in_calendar(p)[0]))),
     ]
 };
 
@@ -146,20 +156,30 @@ fn sign(p: &mut Planner, x: &Number) -> Value {
     sign.into()
 }
 
-/// As in NumPy, the upper limit wins if the two cross.
-fn clip(p: &mut Planner, arguments: &[Data]) -> Result<Value> {
-    let [x, low, high] = numbers(p, arguments)?;
-    let raised = number::extreme(p, &x, &low, true).checked(p);
-    Ok(number::extreme(p, &raised, &high, false).into())
+fn part(p: &mut Planner, arguments: &[Data], of: fn(&mut Planner, Moment) -> Int) -> Result<Value> {
+    let moment = Moment::of(p, &arguments[0])?;
+    Ok(Number::whole(of(p, moment)).into())
 }
 
-fn extreme(p: &mut Planner, arguments: &[Data], greatest: bool) -> Result<Number> {
+/// As in NumPy, the upper limit wins if the two cross.
+fn clip(p: &mut Planner, arguments: &[Data]) -> Result<Value> {
+    let raised = extreme(p, &arguments[..2], true)?;
+    Ok(extreme(p, &[raised, arguments[2].clone()], false)?.into())
+}
+
+fn extreme(p: &mut Planner, arguments: &[Data], greatest: bool) -> Result<Data> {
     if let [only] = arguments {
-        return only.number(p);
+        return Ok(only.clone());
     }
     let (left, right) = arguments.split_at(arguments.len() / 2);
     let (a, b) = (extreme(p, left, greatest)?, extreme(p, right, greatest)?);
-    Ok(number::extreme(p, &a, &b, greatest).checked(p))
+    if let Data::Text(_) | Data::Moment(_) = a {
+        let takes_a =
+            if greatest { operators::less(p, &b, &a) } else { operators::less(p, &a, &b) };
+        return empty::chosen(p, takes_a?, &a, &b);
+    }
+    let (a, b) = (a.number(p)?, b.number(p)?);
+    Ok(Data::Number(number::extreme(p, &a, &b, greatest).checked(p)))
 }
 
 fn hamming(p: &mut Planner, pair: &[Data]) -> Result<Value> {

@@ -3,7 +3,9 @@
 use crate::Result;
 use crate::error::refuse;
 use crate::plan::Planner;
+use crate::plan::moment::Moment;
 use crate::plan::number::{self, Truth};
+use crate::plan::text::Text;
 use crate::plan::value::{Data, Overflow, Value, codes};
 use crate::protocol::Secret;
 
@@ -66,19 +68,25 @@ pub fn logic(p: &mut Planner, operands: &[Value], deciding: bool) -> Result<Valu
     })
 }
 
-/// `where`, which ignores the branch that it does not take.
-pub fn choice(p: &mut Planner, condition: &Value, a: &Value, b: &Value) -> Result<Value> {
-    let truth = condition.data.truth()?;
-    let data = match (&a.data, &b.data, codes(p, &a.data, &b.data)?) {
-        (.., Some(_)) | (Data::Text(_), Data::Text(_), _) if truth.doubtful => {
-            refuse!(
-                "chooses between codes or texts by an approximate comparison, whose error has no bound: compare exact numbers"
-            )
-        }
+/// `a` where `truth` holds, and `b` elsewhere.
+pub fn chosen(p: &mut Planner, truth: Truth, a: &Data, b: &Data) -> Result<Data> {
+    // A label comes with the warning of its comparison. Nothing bounds how wrong any other choice can be.
+    let has_bound = |data: &&Data| {
+        matches!(data, Data::Number(_) | Data::Bool(_) | Data::Text(Text::Label(..)))
+    };
+    if truth.doubtful && ![a, b].iter().all(has_bound) {
+        refuse!(
+            "chooses between codes, texts or dates by an approximate comparison, whose error has no bound: compare exact numbers"
+        );
+    }
+    if let Some([a, b]) = Moment::pair(p, a, b)? {
+        return Ok(Data::Moment(Moment { count: p.ints.choose(truth.bit, a.count, b.count), ..a }));
+    }
+    Ok(match (a, b, codes(p, a, b)?) {
         (.., Some([a, b])) => Data::Code(
             a.into_iter().zip(b).map(|(a, b)| p.ints.cx.select(truth.bit, a, b)).collect(),
         ),
-        (&Data::Text(a), &Data::Text(b), _) => Data::Text(p.ints.choose(truth.bit, a, b)),
+        (Data::Text(a), Data::Text(b), _) => Data::Text(a.or_else(p, truth.bit, b)?),
         (Data::Bool(a), Data::Bool(b), _) => Data::Bool(Truth {
             bit: p.ints.cx.select(truth.bit, a.bit, b.bit),
             doubtful: truth.doubtful || a.doubtful || b.doubtful,
@@ -87,7 +95,13 @@ pub fn choice(p: &mut Planner, condition: &Value, a: &Value, b: &Value) -> Resul
             let (a, b) = (a.number(p)?, b.number(p)?);
             Data::Number(number::select(p, truth, &a, &b))
         }
-    };
+    })
+}
+
+/// `where`, which ignores the branch that it does not take.
+pub fn choice(p: &mut Planner, condition: &Value, a: &Value, b: &Value) -> Result<Value> {
+    let truth = condition.data.truth()?;
+    let data = chosen(p, truth, &a.data, &b.data)?;
     let cx = &mut p.ints.cx;
     let mut of_branch = |flags: [Option<Secret>; 2], otherwise: bool| {
         flags[0].or(flags[1]).map(|_| {
@@ -118,7 +132,7 @@ pub fn coalesce(p: &mut Planner, values: &[Value]) -> Result<Value> {
     let (last, earlier) = values.split_last().expect("there are arguments");
     earlier.iter().rev().try_fold(last.clone(), |later, value| {
         let there = is_there(p, value);
-        let chosen = choice(p, &there, &value.clone().only_where(None), &later)?;
-        Ok(if value.present.is_none() { chosen.only_where(None) } else { chosen })
+        let first = choice(p, &there, &value.clone().only_where(None), &later)?;
+        Ok(if value.present.is_none() { first.only_where(None) } else { first })
     })
 }

@@ -15,12 +15,13 @@ use super::aggregate::{AGGREGATES, Aggregate, distance_by_dot_product};
 use super::integer::RING_BITS;
 use super::number::{Notation, Number};
 use super::real::exp2;
+use super::text::Text;
 use super::value::{Data, Value};
 use super::{Output, Planner};
 use crate::data::OTHER;
 use crate::error::refuse;
 use crate::syntax::{Expr, Form, Statement};
-use crate::{Column, Error, Result};
+use crate::{Error, Result};
 
 /// What a value varies with, and when it is known.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -189,7 +190,7 @@ fn apply(p: &mut Planner, form: &Form, operands: &[Step], values: &[Value]) -> R
             Ok(number.written(notation).into())
         }
         Form::Bool(value) => Ok(Data::exact_bool(p.ints.cx.bit(*value)).into()),
-        Form::Text(text) => Ok(Data::Text(p.ints.constant(Column::hash(text))).into()),
+        Form::Text(text) => Ok(Data::Text(Text::constant(text)).into()),
         Form::Name(_) => unreachable!("names are looked up"),
         Form::Call(name) => {
             matching(p, name, operands, values).unwrap_or_else(|| calls::call(p, name, values))

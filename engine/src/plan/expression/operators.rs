@@ -3,6 +3,7 @@
 use super::{bitwise, empty, overflow};
 use crate::Result;
 use crate::error::refuse;
+use crate::plan::moment::Moment;
 use crate::plan::number::{self, Division, Truth};
 use crate::plan::value::{Data, Value, codes, numbers};
 use crate::plan::{Planner, function};
@@ -49,6 +50,9 @@ fn arithmetic(
     operands: &[Data],
     are_same: bool,
 ) -> Result<Value> {
+    if let Some(value) = of_moments(p, operator, &operands[0], &operands[1])? {
+        return Ok(value);
+    }
     let [a, b] = numbers(p, operands)?;
     Ok(match operator {
         Binary::Add => number::sum(p, &a, &b).into(),
@@ -69,13 +73,18 @@ fn arithmetic(
 }
 
 fn equality(p: &mut Planner, a: &Data, b: &Data) -> Result<Truth> {
+    if let (Data::Text(text), other) | (other, Data::Text(text)) = (a, b)
+        && text.as_constant() == Some("")
+        && !matches!(other, Data::Text(_))
+    {
+        refuse!("compares {} with empty text: `is_empty(x)` finds empty cells", other.describe());
+    }
+    if let Some([a, b]) = Moment::pair(p, a, b)? {
+        return Ok(Truth { bit: p.ints.equal(a.count, b.count), doubtful: false });
+    }
     Ok(match (a, b, codes(p, a, b)?) {
         (.., Some([a, b])) => Truth { bit: p.ints.cx.bits_equal(&a, &b), doubtful: false },
-        (&Data::Text(a), &Data::Text(b), _) => {
-            let [a, b] = [a, b].map(|hash| p.ints.ring(hash, 128));
-            let difference = p.ints.cx.sub(a, b);
-            Truth { bit: p.ints.cx.is_zero(difference), doubtful: false }
-        }
+        (Data::Text(a), Data::Text(b), _) => Truth { bit: a.equals(p, b)?, doubtful: false },
         (Data::Text(_), other, _) | (other, Data::Text(_), _) => {
             refuse!(
                 "compares text with {}: put a constant in quotes, or declare both columns as text",
@@ -89,6 +98,42 @@ fn equality(p: &mut Planner, a: &Data, b: &Data) -> Result<Truth> {
     })
 }
 
+pub fn less(p: &mut Planner, a: &Data, b: &Data) -> Result<Truth> {
+    let bit = match (a, b, Moment::pair(p, a, b)?) {
+        (.., Some([a, b])) => p.ints.less(a.count, b.count),
+        (Data::Text(a), Data::Text(b), _) => a.is_before(p, b)?,
+        _ => {
+            let (a, b) = (a.number(p)?, b.number(p)?);
+            return Ok(number::less(p, &a, &b));
+        }
+    };
+    Ok(Truth { bit, doubtful: false })
+}
+
+/// A sum or a difference with a date in it, unless it has none.
+fn of_moments(p: &mut Planner, operator: Binary, a: &Data, b: &Data) -> Result<Option<Value>> {
+    let is_span = |data: &Data| matches!(data, Data::Number(_) | Data::Bool(_));
+    match (operator, a, b) {
+        (Binary::Add, Data::Moment(moment), span) | (Binary::Add, span, Data::Moment(moment)) => {
+            let span = span.number(p)?;
+            moment.later(p, &span).map(Some)
+        }
+        (Binary::Add, start @ Data::Text(text), span)
+        | (Binary::Add, span, start @ Data::Text(text))
+            if is_span(span) && text.as_constant().is_some() =>
+        {
+            let span = span.number(p)?;
+            Moment::of(p, start)?.later(p, &span).map(Some)
+        }
+        (Binary::Subtract, Data::Moment(moment), span) if is_span(span) => {
+            let span = span.number(p).map(|span| number::negated(p, &span))?;
+            moment.later(p, &span).map(Some)
+        }
+        (Binary::Subtract, ..) => Ok(Moment::pair(p, a, b)?.map(|[a, b]| a.since(p, b).into())),
+        _ => Ok(None),
+    }
+}
+
 pub const CLOSE_CALL: &str =
     "compares approximate numbers, so it can be wrong where they are closer than their error";
 
@@ -96,12 +141,8 @@ fn related(p: &mut Planner, relation: Relation, pair: &[Value]) -> Result<Value>
     empty::strict(p, pair, |p, pair| {
         let truth = match relation {
             Relation::Equal | Relation::Unequal => equality(p, &pair[0], &pair[1])?,
-            Relation::Less | Relation::AtLeast => {
-                numbers(p, pair).map(|[a, b]| number::less(p, &a, &b))?
-            }
-            Relation::Greater | Relation::AtMost => {
-                numbers(p, pair).map(|[a, b]| number::less(p, &b, &a))?
-            }
+            Relation::Less | Relation::AtLeast => less(p, &pair[0], &pair[1])?,
+            Relation::Greater | Relation::AtMost => less(p, &pair[1], &pair[0])?,
         };
         p.notes.doubt = p.notes.doubt.or(truth.doubtful.then_some(CLOSE_CALL));
         let is_negated =

@@ -1,0 +1,58 @@
+//! `jos bench`: every protocol against plaintext, and its cost as counted on the link.
+
+use crate::common::jos;
+use serde_json::Value;
+
+fn bench(arguments: &str) -> Value {
+    let arguments: Vec<&str> =
+        ["bench", "--json"].into_iter().chain(arguments.split(' ')).collect();
+    serde_json::from_str::<Value>(&jos(&arguments).quiet()).unwrap()[0].take()
+}
+
+#[test]
+fn json_has_every_field_on_every_link() {
+    for link in ["memory", "tcp", "tls"] {
+        let entry = bench(&format!("--op eqz --bits 16 --rows 5000 --link {link}"));
+        assert_eq!(
+            (&entry["op"], &entry["bits"], &entry["link"], &entry["rows"]),
+            (&"eqz".into(), &16.into(), &link.into(), &5000.into())
+        );
+        assert_eq!(
+            (&entry["threads"], &entry["rounds"], entry["simd"].is_string()),
+            (&1.into(), &4.into(), true)
+        );
+        for field in ["ns_per_op", "party_ns", "cpu_ns", "wire_bits", "plain_ns"] {
+            assert!(entry[field].as_f64() > Some(0.0), "{field} on {link}");
+        }
+        assert_eq!(entry["floor_ns"].is_null(), link == "memory");
+    }
+}
+
+#[test]
+fn a_variant_finds_its_operation() {
+    let entry = bench("--variant fan-in-base:8 --bits 64 --rows 512");
+    assert_eq!((&entry["op"], &entry["rounds"]), (&"fanin".into(), &2.into()));
+    assert!(jos(&["bench", "--list"]).quiet().contains("two-keys:8"));
+}
+
+#[test]
+fn the_table_names_the_machine() {
+    let table =
+        jos(&["bench", "--op", "sin", "--op", "div", "--rows", "600", "--computed"]).quiet();
+    assert!(
+        ["CPU: ", "back end: ", "ops/s", "\nsin ", "\ndiv "]
+            .iter()
+            .all(|part| table.contains(part)),
+        "{table}"
+    );
+}
+
+#[test]
+fn bad_arguments_are_refused() {
+    jos(&["bench", "--op", "sine"]).refused(&["did you mean `sin`"]);
+    jos(&["bench", "--op", "eqz", "--variant", "ham"])
+        .refused(&["no variant `ham`", "equal-zero-fan"]);
+    jos(&["bench", "--variant", "fan-in-base:1"]).refused(&["from 2 to 8"]);
+    jos(&["bench", "--op", "ltz", "--bits", "65"]).refused(&["2 to 64 bits"]);
+    jos(&["bench", "--round-trip", "20"]).refused(&["--link tcp"]);
+}

@@ -1,0 +1,134 @@
+//! The second pass: cells to values. The first pass has checked them, so `None` from here means
+//! that the file has changed.
+
+use jos::{Column, Field, Type, Values};
+
+use super::moment::{MICROS_A_DAY, Moment};
+use super::number::{Grid, Mark, Number};
+use super::{Cells, Order, Spelling, amount, short, word};
+use crate::Rule;
+
+/// Some rows of a column.
+pub struct Part {
+    values: Values<'static>,
+    present: Vec<bool>,
+}
+
+impl Part {
+    pub fn read(cells: Cells, rule: &Rule, spelling: &Spelling) -> Option<Part> {
+        let mut reader = Reader { cells, spelling, present: vec![true; cells.spans.len()] };
+        let values = match rule.field.ty() {
+            Type::Bool => reader.booleans()?.into(),
+            Type::Bits(bits) => reader.codes(bits)?.into(),
+            Type::Text | Type::Words(_) | Type::Category(_) => reader.texts(&rule.field)?,
+            Type::Date => reader.moments(rule.order, MICROS_A_DAY)?.into(),
+            Type::Timestamp => reader.moments(rule.order, 1)?.into(),
+            Type::Float => reader.doubles(rule.mark)?.into(),
+            ty => match Grid::of(ty)? {
+                grid if grid.greatest <= i32::MAX.into() => {
+                    reader.numbers(grid, rule.mark, |count| count as i32)?.into()
+                }
+                grid if grid.greatest <= i64::MAX.into() => {
+                    reader.numbers(grid, rule.mark, |count| count as i64)?.into()
+                }
+                grid => reader.numbers(grid, rule.mark, |count| count)?.into(),
+            },
+        };
+        let present = reader.present;
+        (rule.field.is_nullable() || !present.contains(&false)).then_some(Part { values, present })
+    }
+
+    /// Joins parts that were read for `field`.
+    pub fn join(parts: &[&Part], field: &Field) -> Column<'static> {
+        macro_rules! joined {
+            ($($variant:ident)*) => {
+                match parts[0].values {
+                    $(Values::$variant(_) => {
+                        let slices = parts.iter().map(|part| match &part.values {
+                            Values::$variant(cells) => &cells[..],
+                            _ => unreachable!("the field decides the variant"),
+                        });
+                        Values::from(slices.collect::<Vec<_>>().concat())
+                    })*
+                    _ => unreachable!("`read` makes no other variant"),
+                }
+            };
+        }
+        let column = Column::new(field.clone(), joined!(Bool I32 I64 I128 U8 U128 F64));
+        if !field.is_nullable() {
+            return column;
+        }
+        column.with_present(parts.iter().map(|part| &part.present[..]).collect::<Vec<_>>().concat())
+    }
+}
+
+struct Reader<'a> {
+    cells: Cells<'a>,
+    spelling: &'a Spelling,
+    present: Vec<bool>,
+}
+
+impl<'a> Reader<'a> {
+    /// The cell's text, unless it stands for no value.
+    fn filled(&mut self, row: usize) -> Option<&'a [u8]> {
+        let text = self.cells.get(row);
+        self.present[row] = !self.spelling.is_empty(text) && !word::is_null_word(text);
+        self.present[row].then_some(text)
+    }
+
+    fn booleans(&mut self) -> Option<Vec<bool>> {
+        (0..self.present.len())
+            .map(|row| self.filled(row).map_or(Some(false), word::boolean))
+            .collect()
+    }
+
+    fn doubles(&mut self, mark: Mark) -> Option<Vec<f64>> {
+        let double = |text| amount::number(text, mark).map(Number::to_double);
+        (0..self.present.len()).map(|row| self.filled(row).map_or(Some(0.0), double)).collect()
+    }
+
+    fn codes(&mut self, bits: u32) -> Option<Vec<u8>> {
+        let width = bits.div_ceil(8) as usize;
+        let mut bytes = vec![0; width * self.present.len()];
+        for (row, code) in bytes.chunks_exact_mut(width).enumerate() {
+            if let Some(text) = self.filled(row) {
+                word::pack(word::code(text, bits)?, code);
+            }
+        }
+        Some(bytes)
+    }
+
+    fn texts(&mut self, field: &Field) -> Option<Values<'static>> {
+        let mut texts = Vec::with_capacity(self.present.len());
+        for (text, present) in self.cells.iter().zip(&mut self.present) {
+            *present = !self.spelling.is_empty(text);
+            texts.push(if *present { Some(str::from_utf8(text).ok()?) } else { None });
+        }
+        Some(Column::from_texts(field.clone(), &texts).ok()?.into_values())
+    }
+
+    /// As counts of so many microseconds.
+    fn moments(&mut self, order: Order, unit: i64) -> Option<Vec<i64>> {
+        let (spelling, reading) = (self.spelling, usize::from(order == Order::MonthFirst));
+        let count = |text| Some(Moment::parse(text, true, spelling)?.micros[reading]? / unit);
+        (0..self.present.len()).map(|row| self.filled(row).map_or(Some(0), count)).collect()
+    }
+
+    fn numbers<T>(&mut self, grid: Grid, mark: Mark, narrow: impl Fn(i128) -> T) -> Option<Vec<T>> {
+        let mut counts = Vec::with_capacity(self.present.len());
+        let (Cells { text, spans }, is_plain) = (self.cells, self.spelling.na.is_empty());
+        for (row, &span) in spans.iter().enumerate() {
+            let count = if is_plain && let Some(value) = short::integer(text, span) {
+                grid.of_integer(value)?
+            } else if is_plain && let Some(number) = short::decimal(text, span, mark) {
+                grid.nearest(number)?
+            } else if let Some(text) = self.filled(row) {
+                grid.nearest(amount::number(text, mark)?)?
+            } else {
+                0
+            };
+            counts.push(narrow(count));
+        }
+        Some(counts)
+    }
+}
