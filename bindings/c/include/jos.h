@@ -205,7 +205,7 @@ void jos_table_free(jos_table *table);
 
 /**
  * Copies in a column of numbers or booleans. They are counts of the type's unit: 125 is 1.25 in
- * `dec(5,2)`. For `u64`, pass the same bits. `present` is null, or says for each row if it has a value.
+ * `dec(5,2)`, and a `date` counts days from 1970, a `timestamp` microseconds, and a category its labels from 0. For `u64`, pass the same bits. `present` is null, or says for each row if it has a value.
  */
 jos_status jos_table_add_numbers(jos_table *table,
                                  const char *name,
@@ -235,13 +235,24 @@ jos_status jos_table_add_codes(jos_table *table,
                                size_t rows);
 
 /**
- * Adds a column of text. `present` is null, or says for each row if it has a value.
+ * Adds a column of `text`, which is a hash. `present` is null, or says for each row if it has a value.
  */
 jos_status jos_table_add_text(jos_table *table,
                               const char *name,
                               const char *const *cells,
                               const bool *present,
                               size_t rows);
+
+/**
+ * Adds a column of `text(N)` or a category from its words, or of `date` or `timestamp` from ISO text such as
+ * `2024-03-15 18:30`. `present` is null, or says for each row if it has a value.
+ */
+jos_status jos_table_add_typed_text(jos_table *table,
+                                    const char *name,
+                                    const char *type_name,
+                                    const char *const *cells,
+                                    const bool *present,
+                                    size_t rows);
 
 /**
  * The number of columns, or 0 for null.
