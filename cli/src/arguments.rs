@@ -66,6 +66,29 @@ pub struct JobArguments {
     /// Which cost comparisons save first
     #[arg(long, value_enum, default_value_t = FavorName::Auto)]
     favor: FavorName,
+
+    /// Refuse a job that would hold more than this in memory, such as 8G; only sorts hold rows [default: what is free]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    memory: Option<u64>,
+}
+
+fn size(text: &str) -> std::result::Result<u64, &'static str> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_lowercase();
+    let (prefix, base) = unit
+        .strip_suffix("ib")
+        .map_or((unit.trim_end_matches('b'), 1000f64), |prefix| (prefix, 1024.0));
+    let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix);
+    let bytes = number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .zip(power)
+        .map(|(number, power)| number * base.powi(power as i32));
+    bytes
+        .filter(|&bytes| bytes >= 0.0)
+        .map(|bytes| bytes as u64)
+        .ok_or("give a size such as 500M or 8G")
 }
 
 impl JobArguments {
@@ -91,6 +114,7 @@ impl JobArguments {
         let options = Options::default()
             .exact(self.exact)
             .favor([Favor::Auto, Favor::Rounds, Favor::Bits][self.favor as usize]);
+        let options = self.memory.into_iter().fold(options, Options::memory_limit);
         self.precision.into_iter().fold(options, Options::precision)
     }
 

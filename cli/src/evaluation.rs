@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use jos::{Half, Job, Local, Stats};
+use jos::{Half, Job, Local, Progress, Stats};
 use tempfile::TempDir;
 
 use crate::commands::{decrypt, encrypt};
@@ -20,6 +20,7 @@ const MIN_BATCH_AGAINST: u64 = 4096;
 pub struct Evaluation<'a> {
     job: &'a Job,
     local: Local,
+    progress: Progress,
     writer: Writer,
     traffic: Traffic,
     protocol: Stopwatch,
@@ -42,9 +43,11 @@ type Encrypted = ((Half, Half), Vec<Strings>);
 
 impl<'a> Evaluation<'a> {
     pub fn new(job: &'a Job, local: Local, writer: Writer) -> Evaluation<'a> {
+        let progress = Progress::default();
         Evaluation {
             job,
-            local,
+            local: local.progress(&progress),
+            progress,
             writer,
             traffic: Traffic::default(),
             protocol: Stopwatch::default(),
@@ -58,7 +61,7 @@ impl<'a> Evaluation<'a> {
     pub fn totals(&mut self, table: &mut Table) -> Result<()> {
         let (progress, batch_rows) =
             (terminal::progress("computing", table.rows()), self.batch_rows());
-        let Evaluation { job, local, writer, traffic, protocol } = self;
+        let Evaluation { job, local, writer, traffic, protocol, .. } = self;
         let mut running = local.running_total(job)?;
         overlapped(
             || next_encrypted(table, batch_rows, protocol),
@@ -86,7 +89,7 @@ impl<'a> Evaluation<'a> {
             (PAIRS_PER_BATCH / evh.rows().max(1)).max(MIN_BATCH_AGAINST)
         });
         let batch_rows = most_rows.min(self.batch_rows() as u64) as usize;
-        let Evaluation { job, local, writer, traffic, protocol } = self;
+        let Evaluation { job, local, writer, traffic, protocol, .. } = self;
         let progress = terminal::progress("computing", table.rows());
         if writer.is_terminal() {
             progress.set_draw_target(indicatif::ProgressDrawTarget::hidden());
@@ -111,12 +114,14 @@ impl<'a> Evaluation<'a> {
         )
     }
 
-    /// For a job that reads the rows again once it has their totals. Its halves wait in files.
+    /// For a job that reads the rows again once it has their totals, or sorts them. Its halves wait in files.
     pub fn in_several_passes(&mut self, table: &mut Table, keep: &[String]) -> Result<()> {
         let ((evh, kh), (_folder, files)) = (encrypted(table)?, temporary_files()?);
-        let (evh, kh) = self
-            .protocol
-            .time(|| self.local.run_to_files(self.job, &evh, &kh, [&files[0], &files[1]]))?;
+        let run = || {
+            self.protocol
+                .time(|| self.local.run_to_files(self.job, &evh, &kh, [&files[0], &files[1]]))
+        };
+        let (evh, kh) = terminal::watching("computing", &self.progress, run)?;
         self.traffic.add(self.local.stats());
         table.rewind();
         self.writer.header(keep, self.job.outputs())?;

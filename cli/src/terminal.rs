@@ -1,7 +1,9 @@
 //! Messages and progress, on standard error.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -28,4 +30,24 @@ pub fn progress(activity: &'static str, length: u64) -> ProgressBar {
         .with_style(style)
         .with_message(activity)
         .with_finish(ProgressFinish::AndClear)
+}
+
+/// Does `work`, and shows meanwhile how far it says that it has got.
+pub fn watching<T>(activity: &'static str, shown: &jos::Progress, work: impl FnOnce() -> T) -> T {
+    const STEPS: f64 = 1000.0;
+    let (bar, (working, done)) = (progress(activity, STEPS as u64), channel::<()>());
+    std::thread::scope(|scope| {
+        let watch = move || {
+            while done.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
+                bar.set_position((shown.fraction() * STEPS) as u64);
+            }
+        };
+        // The work does not depend on its bar.
+        let _ = io::stderr()
+            .is_terminal()
+            .then(|| std::thread::Builder::new().spawn_scoped(scope, watch));
+        let outcome = work();
+        drop(working);
+        outcome
+    })
 }

@@ -1,13 +1,12 @@
-//! Controls for this project's own tests, benchmarks and bindings. They are no part of the stable interface.
+//! Controls for this project's own tests and benchmarks. They are no part of the stable interface.
 
 use std::time::Duration;
 
 use jos_kernels::{BLOCK_ROWS, Simd};
 
-pub use crate::job::JobCache;
 use crate::run::Inputs;
 use crate::share::{Header, Stored};
-use crate::{Cluster, Half, Job, Local, Party, Result, Role};
+use crate::{Field, Half, Job, Local, Options, Result, Role};
 
 /// The SIMD back ends that this CPU has.
 pub fn backends() -> Vec<&'static str> {
@@ -79,19 +78,14 @@ pub fn floor(local: &mut Local) -> Result<Duration> {
     local.floor()
 }
 
-/// `cluster` with its parties dialled and listening at other addresses, as when workers stand in for them.
-pub fn at_addresses(cluster: Cluster, addresses: [(String, String); 3]) -> Cluster {
-    cluster.at_addresses(addresses)
-}
-
-/// Tells both peers a public `message`, and returns those of the EVH, the KH and the helper.
-pub fn announce(party: &mut Party, message: &str) -> Result<[String; 3]> {
-    let mut server = party.server();
-    server.mesh.begin()?;
-    let (role, write) =
-        (party.role(), |message: &&str, _, out: &mut Vec<u8>| crate::bytes::put_text(out, message));
-    let (_, theirs) = server.confer(Ok(message), write, |_, bytes| bytes.text())?;
-    Ok(Role::ALL.map(|of| if of == role { message } else { &theirs[role.side_of(of)] }.to_owned()))
+/// The first `limit` rows of a table, sorted by `keys`: the number of a column, and whether it descends.
+pub fn sorting(
+    schema: &[Field],
+    keys: &[(usize, bool)],
+    limit: u64,
+    options: &Options,
+) -> Result<Job> {
+    Job::sorting(schema, keys, limit, options)
 }
 
 /// One holder's results on consecutive slices, as one table.

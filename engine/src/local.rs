@@ -8,9 +8,9 @@ use jos_kernels::Simd;
 
 use crate::net::{Mesh, Shape, lanes_for, loopback, move_bytes};
 use crate::party::{Holding, Server, Source};
-use crate::run::{Desk, InMemory, Seat, chosen_simd, random_bytes};
+use crate::run::{Desk, InMemory, Seat, Seed, chosen_simd, random_bytes};
 use crate::share::{Destination, Header};
-use crate::{Cancel, Error, Half, Job, Result, Role, Stats, Work};
+use crate::{Cancel, Error, Half, Job, Progress, Result, Role, Stats, Work};
 
 /// How the parties of a [`Local`] reach one another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,6 +46,7 @@ pub struct Local {
     /// Old results whose memory the next run takes over.
     pub(crate) spare: [Option<Half>; 3],
     cancel: Cancel,
+    progress: Option<Progress>,
     stats: Stats,
 }
 
@@ -88,6 +89,7 @@ impl Local {
             timed: false,
             spare,
             cancel: Cancel::default(),
+            progress: None,
             stats: Stats::default(),
         })
     }
@@ -97,6 +99,13 @@ impl Local {
     pub fn cancel(mut self, cancel: &Cancel) -> Local {
         self.disconnect();
         self.cancel = cancel.clone();
+        self
+    }
+
+    /// Has `progress` show how far each run has got.
+    #[must_use]
+    pub fn progress(mut self, progress: &Progress) -> Local {
+        self.progress = Some(progress.clone());
         self
     }
 
@@ -152,6 +161,7 @@ impl Local {
             [works[0].holding(Role::Evh)?, works[1].holding(Role::Kh)?, Holding::default()];
         let kh = &holdings[1];
         let agreement = job.agree(kh.inputs(random_bytes()?), None)?;
+        agreement.plan.check_memory(&Role::ALL, &job.options)?;
         let destination = |holder: usize| {
             Destination::new(works[holder].output.as_deref(), self.spare[holder].take(), None)
         };
@@ -181,8 +191,9 @@ impl Local {
             cancel: &self.cancel,
             desks: &mut self.desks,
             stats,
+            draw: &mut || Ok([Seed::random()?, Seed::random()?, Seed::random()?]),
         };
-        let sinks = agreement.execute(&mut link, seats.collect())?;
+        let sinks = agreement.execute(&mut link, seats.collect(), self.progress.as_ref())?;
         self.stats = link.stats;
         sinks.into_iter().map(|sink| sink.finish()).collect()
     }
@@ -201,7 +212,7 @@ impl Local {
         {
             (party.simd, party.spare, party.threads) = (simd, spare.take(), Some(threads));
         }
-        let works = [evh, kh, Work::new(job)];
+        let works = [self.progress.iter().fold(evh, Work::progress), kh, Work::new(job)];
         let parties = self.parties.iter_mut().zip(&works);
         let results = side_by_side(&mut self.hosts, parties, |(party, work)| party.run(work))
             .inspect_err(|_| self.disconnect())?;

@@ -61,6 +61,17 @@ pub extern "C" fn jos_job_set_exact(job: Option<&mut Job>, exact: bool) -> Statu
     })
 }
 
+/// A job that sorts is refused by all three parties if this process would hold more than `bytes` for it. The
+/// default is the memory that is free.
+#[unsafe(no_mangle)]
+pub extern "C" fn jos_job_set_memory_limit(job: Option<&mut Job>, bytes: u64) -> Status {
+    guarded(|| {
+        let job = given(job, "job")?;
+        job.options = job.options.clone().memory_limit(bytes);
+        Ok(())
+    })
+}
+
 /// A party seals the job's result to the recipient whose public key is in this file.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jos_job_set_recipient(

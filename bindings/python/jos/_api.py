@@ -12,15 +12,18 @@ from ._tables import Array, given_columns, result_column
 
 Expressions = str | Sequence[str]
 Path = str | PathLike[str]
+Job = tuple[list[str], int, bool, int | None]
 OTHER = "other."
 ERROR_TERMS = ("absolute_error", "relative_error", "quadratic_error")
 
 
-def job_of(expressions: Expressions, precision: int, rounding: bool) -> tuple[list[str], int, bool]:
+def job_of(expressions: Expressions, precision: int, rounding: bool, memory: int | None = None) -> Job:
     if not 8 <= precision <= 52:
         raise InputError(f"the precision is {precision} bits: it must be from 8 to 52")
     texts = [expressions] if isinstance(expressions, str) else list(expressions)
-    return texts, precision, bool(rounding)
+    if memory is not None and not 0 <= memory < 2**64:
+        raise InputError(f"memory is {memory}: give a number of bytes, or None for what is free")
+    return texts, precision, bool(rounding), None if memory is None else int(memory)
 
 
 def thread_count(threads: int | None) -> int:
@@ -96,6 +99,7 @@ def eval(
     precision: int = 24,
     rounding: bool = True,
     exact: bool = False,
+    memory: int | None = None,
     decimal: str | None = None,
     dates: str | None = None,
     years_from: int | None = None,
@@ -107,9 +111,10 @@ def eval(
     The protocol is the real one, but this process sees everything: for secrecy, use `Party`. The
     columns of `against` are `other.NAME`, and aggregates run over its rows for each row of `table`.
     Without `rounding`, a job is refused rather than round a sum or a product of exact numbers.
+    One that sorts is refused if that takes more bytes than `memory`, or than are free.
     `decimal`, `dates`, `years_from` and `na` are as in `encrypt`.
     """
-    job, tables = job_of(expressions, precision, rounding), []
+    job, tables = job_of(expressions, precision, rounding, memory), []
     used, types = _native.columns_used(job[0]), types or {}
     for prefix, source in [("", table)] if against is None else [("", table), (OTHER, against)]:
         own = {
@@ -134,16 +139,23 @@ def explain(
     *,
     precision: int = 24,
     rounding: bool = True,
+    rows: int | None = None,
 ) -> dict[str, Any]:
-    """A job's `rounds`, its `wire_bits` a row, and its `outputs` with their error bounds."""
+    """A job's `rounds`, its `wire_bits` a row, and its `outputs` with their error bounds.
+
+    A job that sorts also has the `held_bytes` of a party a row, and its cost depends on `rows`.
+    """
+    if rows is not None and not 0 <= rows < 2**64:
+        raise InputError(f"rows is {rows}: give a count")
     job = job_of(expressions, precision, rounding)
-    rounds, wire_bits, outputs, messages = _native.explain(job, list(types.items()))
+    (rounds, wire_bits, held), outputs, messages = _native.explain(job, list(types.items()), rows)
     warn(messages)
     described = []
     for name, ty, nullable, max_error, *terms in outputs:
         facts = {"name": name, "type": ty, "nullable": nullable, "max_error": max_error}
         described.append(facts | dict(zip(ERROR_TERMS, terms, strict=True)) if max_error else facts)
-    return {"rounds": rounds, "wire_bits": wire_bits, "outputs": described}
+    memory = {"held_bytes": held} if held else {}
+    return {"rounds": rounds, "wire_bits": wire_bits, "outputs": described, **memory}
 
 
 def simd() -> str:
@@ -178,14 +190,15 @@ class Party:
         to: Path | None = None,
         precision: int = 24,
         rounding: bool = True,
+        memory: int | None = None,
     ) -> Half | None:
         """Run one job with the peers, who must give the same expressions.
 
         Returns this party's half of the result, which is streamed into the file `output` if one is
         given. `to` is the file of the recipient to seal it to. The helper has no inputs, and gets
-        None.
+        None. `memory` is this party's limit, as in `eval`.
         """
-        job = job_of(expressions, precision, rounding)
+        job = job_of(expressions, precision, rounding, memory)
         half, messages = self._party.run(job, (list(inputs), against), (output, to), None, None)
         warn(messages)
         return half

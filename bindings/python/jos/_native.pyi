@@ -2,7 +2,7 @@ from os import PathLike
 from typing import Any, final
 
 _Path = str | PathLike[str]
-_Job = tuple[list[str], int, bool]
+_Job = tuple[list[str], int, bool, int | None]
 __version__: str
 
 @final
@@ -57,8 +57,8 @@ def encrypt(
     threads: int,
 ) -> tuple[list[tuple[Half, Half]], list[str]]: ...
 def explain(
-    job: _Job, types: list[tuple[str, str]]
-) -> tuple[int, float, list[tuple[str, str, bool, float, float, float, float]], list[str]]: ...
+    job: _Job, types: list[tuple[str, str]], rows: int | None
+) -> tuple[tuple[int, float, float], list[tuple[str, str, bool, float, float, float, float]], list[str]]: ...
 def run(
     job: _Job,
     table: tuple[Half, Half],

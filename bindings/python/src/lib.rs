@@ -17,13 +17,15 @@ use running::{Runner, compiled_jobs, to_python};
 /// Name, type, whether it may be empty, the bound on its error, and that bound's three terms.
 type Facts = (String, String, bool, f64, f64, f64, f64);
 
-/// Expressions, their precision, and whether exact numbers may be rounded.
+/// Expressions, their precision, whether exact numbers may be rounded, and the limit on memory.
 #[derive(FromPyObject)]
-struct Source(Vec<String>, u32, bool);
+struct Source(Vec<String>, u32, bool, Option<u64>);
 
 impl Source {
     fn options(&self) -> Options {
-        Options::default().precision(self.1).exact(!self.2)
+        self.3
+            .into_iter()
+            .fold(Options::default().precision(self.1).exact(!self.2), Options::memory_limit)
     }
 }
 
@@ -60,22 +62,31 @@ fn simd() -> PyResult<&'static str> {
     jos::simd().map_err(to_python)
 }
 
-/// Rounds, bits a row, outputs and warnings.
+/// Rounds, bits a row, and bytes a row that a party holds.
+type Cost = (u32, f64, f64);
+
+/// The cost, outputs and warnings.
 #[pyfunction]
 fn explain(
     py: Python,
     job: Source,
     types: Vec<(String, String)>,
-) -> PyResult<(u32, f64, Vec<Facts>, Vec<String>)> {
+    rows: Option<u64>,
+) -> PyResult<(Cost, Vec<Facts>, Vec<String>)> {
     let job = py.detach(|| {
         let schema = types
             .into_iter()
             .map(|(name, ty)| Field::parse(name, &ty))
             .collect::<jos::Result<Vec<Field>>>()?;
-        Job::compile(&job.0, &schema, &job.options())
+        Job::compile(&job.0, &schema, &rows.into_iter().fold(job.options(), Options::max_rows))
     });
     let job = job.map_err(to_python)?;
-    Ok((job.cost().rounds, job.cost().wire_bits, facts(job.outputs()), job.warnings().to_vec()))
+    let cost = job.cost();
+    Ok((
+        (cost.rounds, cost.wire_bits, cost.held_bytes),
+        facts(job.outputs()),
+        job.warnings().to_vec(),
+    ))
 }
 
 /// A job that does not compile counts as one that can, so that its run reports that to all three parties.
@@ -103,11 +114,7 @@ fn run(
             (&table, Local::new(Link::Memory)?.cancel(&cancel));
         let schema = schema(&table[..1], other.as_ref().map(|other| &other[0]));
         let rows = other.as_ref().map_or(evh, |other| &other[0].0).rows();
-        let (expressions, options) = (&job.0, job.options().max_rows(rows));
-        let job = match jobs.find(expressions, &schema, &options, rows) {
-            Some(job) => job,
-            None => jobs.compile(expressions, &schema, &options, rows)?,
-        };
+        let job = jobs.job(&job.0, &schema, &job.options().max_rows(rows), rows)?;
         let (evh, kh) = match &other {
             Some([Half(other_evh), Half(other_kh)]) => {
                 local.run_against(&job, (evh, kh), (other_evh, other_kh))?

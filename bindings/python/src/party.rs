@@ -51,7 +51,7 @@ impl Party {
         let runner = Runner::new(threads)?;
         let party = runner.run(py, || {
             let (cluster, key) = (Cluster::open(files.0)?, Key::open(files.1)?);
-            let cluster = addresses.into_iter().fold(cluster, jos::lab::at_addresses);
+            let cluster = addresses.into_iter().fold(cluster, Cluster::at_addresses);
             jos::Party::builder(role.parse()?, &cluster, &key)
                 .timeout(timeout)
                 .cancel(&runner.cancel)
@@ -99,7 +99,7 @@ impl Party {
 
     /// Tells both peers a public `message`, and returns those of the EVH, the KH and the helper.
     fn announce(&self, py: Python, message: String) -> PyResult<[String; 3]> {
-        self.with_party(py, |party| jos::lab::announce(party, &message))
+        self.with_party(py, |party| party.announce(&message))
     }
 
     fn close(&self, py: Python) {

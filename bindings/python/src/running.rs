@@ -4,7 +4,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use jos::lab::JobCache;
+use jos::JobCache;
 use pyo3::prelude::*;
 use rayon::ThreadPool;
 

@@ -183,3 +183,15 @@ def test_columns_that_may_be_empty_whatever_they_hold():
     table = {"small": np.array([1.5]), "plain": np.array([1]), "declared": np.array([1])}
     columns = jos.decrypt(*jos.encrypt(table, types={"declared": "i8?"}))
     assert [np.ma.isMaskedArray(column) for column in columns.values()] == [True, False, True]
+
+
+def test_order_statistics_are_numpys():
+    rng = np.random.default_rng(14)
+    table = {"x": rng.normal(size=3001), "k": rng.integers(-50, 50, size=3001)}
+    got = jos.eval(["m = median(x)", "q = quantile(k, 0.9)", "n = count_distinct(k)"], table)
+    assert got["m"][0] == np.median(table["x"])
+    assert got["q"][0] == pytest.approx(np.quantile(table["k"], 0.9))
+    assert got["n"][0] == len(set(table["k"]))
+    assert jos.explain("median(k)", {"k": "i64"}, rows=3001)["held_bytes"] > 20
+    with pytest.raises(jos.InputError, match="memory limit"):
+        jos.eval("median(k)", table, memory=1000)

@@ -15,6 +15,8 @@ const MAX_PASSES: usize = 1001;
 const MEASURING: Duration = Duration::from_millis(400);
 /// A default pass moves about this many bits, which takes a few tenths of a second at most.
 const BITS_PER_PASS: f64 = 4e9;
+/// For operations on whole tables, whose cost a row depends on it.
+const TABLE_ROWS: u64 = 1 << 20;
 /// Bytes of plaintext and of shares for each bit of a row, generously.
 const BYTES_PER_BIT: f64 = 0.75;
 
@@ -81,10 +83,17 @@ impl<'a> Measurement<'a> {
     ) -> Result<Measurement<'a>> {
         let most_rows = if op == "and" { 1 << 27 } else { 1 << 24 };
         let affordable = BITS_PER_PASS / job.cost().wire_bits.max(1.0);
-        let rows =
-            bench.rows.unwrap_or((1 << (affordable as u64).max(1024).ilog2()).min(most_rows));
+        let usual_rows = (1 << (affordable as u64).max(1024).ilog2()).min(most_rows);
+        let rows = bench.rows.unwrap_or(if job.can_be_sharded() { usual_rows } else { TABLE_ROWS });
         check_memory(job, rows)?;
-        let workload = Workload::new(op, job, bench.bits, bench.parameter(op), rows as usize);
+        let workload = Workload::new(
+            op,
+            bench.variant.as_deref().unwrap_or_default(),
+            job,
+            bench.bits,
+            bench.parameter(op),
+            rows as usize,
+        );
         let (mut evh, mut kh) = jos::encrypt(&workload.columns())?;
         if bench.computed {
             lab::forget_seed(&mut evh, &mut kh);

@@ -36,7 +36,7 @@ pub struct Bench {
     #[arg(long, value_name = "N", default_value_t = 32)]
     bits: u32,
 
-    /// Operations in one timed pass [default: more than fit in cache]
+    /// Operations in one timed pass [default: more than fit in cache; 2^20 for a whole table]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1 << 34))]
     rows: Option<u64>,
 

@@ -20,6 +20,8 @@ enum Cells {
 enum Expected {
     Bools(Vec<bool>),
     Integers(Vec<i64>),
+    /// These, which are sorted, in any order.
+    Shuffled(Vec<i64>),
     /// Not finite outside the domain.
     Reals(Vec<f64>),
 }
@@ -87,9 +89,52 @@ fn timed<A, T>(items: impl Iterator<Item = A> + Clone, plain: impl Fn(A) -> T) -
     (results, best / rows)
 }
 
+/// The results of an operation on a whole table, and its time a row.
+fn of_table(op: &str, variant: &str, parameter: i32, a: &[i64]) -> (Expected, f64) {
+    let (mut cells, mut rng, started) =
+        (a.to_vec(), Xoshiro256PlusPlus::seed_from_u64(0), Instant::now());
+    let running = |cells: &mut [i64], is_segmented: bool| {
+        let mut sum = 0i64;
+        for cell in cells {
+            sum = if is_segmented && *cell < 0 { *cell } else { sum.wrapping_add(*cell) };
+            *cell = sum;
+        }
+    };
+    match op {
+        "shuffle" => (1..a.len()).for_each(|last| {
+            cells.swap(last, ((u128::from(rng.next_u64()) * (last as u128 + 1)) >> 64) as usize)
+        }),
+        "sort" => {
+            if variant.starts_with("first") && (parameter as usize) < a.len() {
+                cells.select_nth_unstable(parameter as usize);
+                cells.truncate(parameter as usize);
+            }
+            cells.sort_unstable()
+        }
+        "scan" => running(&mut cells, variant == "segmented-sum"),
+        _ => {
+            cells.retain(|&cell| cell < 0);
+            cells.resize(a.len(), 0)
+        }
+    }
+    let ns = started.elapsed().as_nanos() as f64 / a.len() as f64;
+    if op == "shuffle" {
+        cells.sort_unstable();
+        return (Expected::Shuffled(cells), ns);
+    }
+    (Expected::Integers(cells), ns)
+}
+
 impl Workload {
-    /// `parameter` is the public divisor or the exponent, for the variants that have one.
-    pub fn new(op: &str, job: &Job, bits: u32, parameter: i32, rows: usize) -> Workload {
+    /// `parameter` is the public divisor, the exponent or the rows to keep, for the variants that have one.
+    pub fn new(
+        op: &str,
+        variant: &str,
+        job: &Job,
+        bits: u32,
+        parameter: i32,
+        rows: usize,
+    ) -> Workload {
         let inputs: Vec<(Field, Cells)> = job
             .inputs()
             .iter()
@@ -114,6 +159,7 @@ impl Workload {
                     })),
                 }
             }
+            (Cells::Numbers(a), _) if !job.can_be_sharded() => of_table(op, variant, parameter, a),
             (Cells::Numbers(a), Cells::Numbers(b)) => {
                 let unit = if let Type::Fixed { fraction, .. } = inputs[0].0.ty() {
                     0.5f64.powi(fraction as i32)
@@ -172,11 +218,18 @@ impl Workload {
             expected: &[B],
             cut: impl Fn(A) -> B,
         ) -> usize {
-            got.iter().zip(expected).filter(|&(&got, expected)| cut(got) != *expected).count()
+            let missing = got.len().abs_diff(expected.len());
+            missing
+                + got.iter().zip(expected).filter(|&(&got, expected)| cut(got) != *expected).count()
         }
         match (result.values(), &self.expected) {
             (Values::Bool(got), Expected::Bools(expected)) => differing(got, expected, |got| got),
             (Values::I64(got), Expected::Integers(expected)) => differing(got, expected, |got| got),
+            (Values::I64(got), Expected::Shuffled(expected)) => {
+                let mut got = got.to_vec();
+                got.sort_unstable();
+                differing(&got, expected, |got| got)
+            }
             (Values::U64(got), Expected::Integers(expected)) => {
                 differing(got, expected, |got| got as i64)
             }

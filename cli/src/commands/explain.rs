@@ -60,9 +60,10 @@ impl Explain {
         let [(mut schema, rows), (others, other_rows)] = self.schemas(&requests)?;
         let rows = if others.is_empty() { rows } else { other_rows };
         schema.extend(others.into_iter().map(Field::of_other));
-        let job = self.job.compile(&schema, self.rows.or(rows))?;
+        let rows = self.rows.or(rows);
+        let job = self.job.compile(&schema, rows)?;
         terminal::warn(job.warnings());
-        terminal::print(if self.json { as_json(&job) } else { as_text(&job) })
+        terminal::print(if self.json { as_json(&job, rows) } else { as_text(&job, rows) })
     }
 
     /// The fields of the two sides, and their rows if they are known.
@@ -143,20 +144,36 @@ pub fn field_as_json(field: &Field) -> serde_json::Value {
     facts
 }
 
-fn as_json(job: &Job) -> String {
+fn as_json(job: &Job, rows: Option<u64>) -> String {
     let outputs: Vec<_> = job.outputs().iter().map(field_as_json).collect();
     let cost = job.cost();
     let wire_bits = match cost.wire_bits.fract() == 0.0 {
         true => json!(cost.wire_bits as u64),
         false => json!(cost.wire_bits),
     };
-    format!("{:#}", json!({ "rounds": cost.rounds, "wire_bits": wire_bits, "outputs": outputs }))
+    let mut facts = json!({ "rounds": cost.rounds, "wire_bits": wire_bits, "outputs": outputs });
+    if cost.held_bytes > 0.0 {
+        facts["held_bytes"] = json!(cost.held_bytes);
+        facts["memory_bytes"] =
+            json!(rows.map(|rows| (cost.held_bytes * rows as f64).ceil() as u64));
+    }
+    format!("{facts:#}")
 }
 
-fn as_text(job: &Job) -> String {
+fn as_text(job: &Job, rows: Option<u64>) -> String {
     let cost = job.cost();
+    let memory = match (cost.held_bytes, rows) {
+        (0.0, _) => String::new(),
+        (bytes, Some(rows)) => format!(
+            "\nmemory:  {:.0} MB at a party, {bytes:.0} bytes a row; the job sorts, so it has no shards and its cost is an estimate",
+            (bytes * rows as f64 / 1e6).ceil()
+        ),
+        (bytes, None) => format!(
+            "\nmemory:  {bytes:.0} bytes a row at a party; the job sorts, so it has no shards and its cost depends on --rows"
+        ),
+    };
     format!(
-        "rounds:  {}\ntraffic: {} bits a row, all parties together\noutputs:{}",
+        "rounds:  {}\ntraffic: {} bits a row, all parties together{memory}\noutputs:{}",
         cost.rounds,
         (cost.wire_bits * 100.0).round() / 100.0,
         fields_as_text(job.outputs())

@@ -92,7 +92,9 @@ impl Party {
         let mut party =
             connector().timeout(self.timeout).notices(|notice| terminal::say(notice)).connect()?;
         let started = Instant::now();
-        let result = party.run(&recipient.into_iter().fold(self.work(&halves), Work::to))?;
+        let progress = jos::Progress::default();
+        let work = recipient.into_iter().fold(self.work(&halves), Work::to).progress(&progress);
+        let result = terminal::watching("computing", &progress, || party.run(&work))?;
         if let (Some(result), Some(output), Ok(own)) = (result, &self.output, key.recipient())
             && result.sealed_to() == [own]
             && recipient.is_none()

@@ -56,3 +56,26 @@ fn bad_arguments_are_refused() {
     jos(&["bench", "--op", "ltz", "--bits", "65"]).refused(&["2 to 64 bits"]);
     jos(&["bench", "--round-trip", "20"]).refused(&["--link tcp"]);
 }
+
+#[test]
+fn whole_tables_are_timed_and_checked() {
+    let operations = [
+        "--op shuffle --bits 64",
+        "--op sort",
+        "--variant first:7",
+        "--variant segmented-sum",
+        "--op scan",
+        "--op compact",
+    ];
+    for (arguments, link) in
+        operations.into_iter().zip(["tls", "tcp", "memory"].into_iter().cycle())
+    {
+        let entry = bench(&format!("{arguments} --rows 3000 --link {link}"));
+        assert!(
+            ["ns_per_op", "party_ns", "cpu_ns", "plain_ns"]
+                .iter()
+                .all(|field| entry[field].as_f64() > Some(0.0)),
+            "{entry}"
+        );
+    }
+}

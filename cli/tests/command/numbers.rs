@@ -68,7 +68,7 @@ fn rounding_is_told_once_and_exact_refuses_it() {
 fn advice_never_changes_the_mathematics() {
     eval("x\n1\n", &["avg(x)"]).refused(&["did you mean `mean`"]);
     eval("x\n1\n", &["atanh(x)"]).refused(&["log((1 + x) / (1 - x)) / 2"]);
-    for name in ["median", "mode", "sec", "sinc", "log3", "var_pop", "erfinv"] {
+    for name in ["mode", "sec", "sinc", "log3", "var_pop", "erfinv"] {
         let message = eval("x\n1\n", &[&format!("{name}(x)")]).stderr;
         assert!(message.contains(name) && !message.contains("did you mean"), "{message}");
     }

@@ -52,3 +52,16 @@ fn a_second_table_must_be_given_used_and_aggregated() {
     against(&["id == other.id"]).refused(&["each pair of rows"]);
     against(&["any(id == other.idd)"]).refused(&["list.csv has no column `idd`"]);
 }
+
+#[test]
+fn order_statistics_run_on_a_file_and_explain_their_memory() {
+    let table = "x,name,on\n1.5,ann,2024-03-15\n,bob,1955-11-05\n10,ann,\n2,E11,2024-03-17\n";
+    let job =
+        ["m = median(x)", "q = quantile(x, 0.25)", "n = count_distinct(name)", "d = median(on)"];
+    assert_eq!(eval(table, &job).quiet(), "m,q,n,d\n2.000,1.7500,3,2024-03-15 00:00:00\n");
+    eval(table, &["median(x)", "--memory", "lots"]).refused(&["such as 500M"]);
+    let explained =
+        crate::common::jos(&["explain", "median(a)", "--type", "a=i32", "--rows", "20000000"])
+            .quiet();
+    assert!(explained.contains("MB at a party") && explained.contains("no shards"), "{explained}");
+}

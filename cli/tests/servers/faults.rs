@@ -27,9 +27,23 @@ fn nothing_is_lost(fault: impl FnOnce(&Trial)) {
 
 /// Starts the job, and returns when the connection that `dialled` accepts has halted mid-run.
 fn halt_mid_run(trial: &Trial, dialled: Role, flags: &str) -> (Relay, [Process; 3]) {
-    let relay = trial.relay(dialled, MID_RUN, usize::MAX);
+    halt_job(trial, &JOB, MID_RUN, dialled, flags)
+}
+
+fn halt_job(
+    trial: &Trial,
+    job: &[&str],
+    bytes: usize,
+    dialled: Role,
+    flags: &str,
+) -> (Relay, [Process; 3]) {
+    let relay = trial.relay(dialled, bytes, usize::MAX);
     let parties = Role::ALL.map(|role| {
-        trial.start(role, &format!("--cluster relayed.toml --threads {LANES} {flags}"))
+        Process::start(trial.party(
+            role,
+            job,
+            &format!("--cluster relayed.toml --threads {LANES} {flags}"),
+        ))
     });
     relay.wait_until_halted();
     (relay, parties)
@@ -70,6 +84,29 @@ fn each_party_is_killed() {
         nothing_is_lost(|trial| {
             for error in errors_after_signal(trial, victim, "KILL", "") {
                 assert!(says_lost(&error, victim), "{victim} was killed: {error}");
+            }
+        });
+    });
+}
+
+#[test]
+fn each_party_is_killed_or_stalls_in_the_middle_of_a_sort() {
+    // Beyond the shuffle, on each lane, and far from the last level.
+    const MID_SORT: usize = 1_500_001;
+    for_each_role(|victim| {
+        nothing_is_lost(|trial| {
+            for (signal, flags) in [("KILL", ""), ("STOP", SHORT_TIMEOUT)] {
+                let (relay, parties) =
+                    halt_job(trial, &["count_distinct(a * b)"], MID_SORT, Kh, flags);
+                let mut survivors = Vec::from(parties);
+                let struck = survivors.remove(victim as usize);
+                struck.signal(signal);
+                relay.resume();
+                for error in survivors.into_iter().map(|survivor| survivor.fails(1, &[])) {
+                    let is_blamed = says_lost(&error, victim)
+                        || error.contains(&format!("{victim} was silent for 4 s"));
+                    assert!(is_blamed, "{signal} to {victim}: {error}");
+                }
             }
         });
     });

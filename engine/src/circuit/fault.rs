@@ -1,14 +1,18 @@
-//! Deliberate breaks of a pad, to show that the privacy test notices them.
+//! Deliberate breaks of a protocol, to show that the privacy test notices them.
 
 use std::cell::Cell;
 
 use super::{Graph, Wire, order};
+use crate::Role;
 
-/// What to do to the pad of the `n`th transfer.
-#[derive(Clone, Copy, Debug)]
+/// What to do to the pad of the `n`th transfer, or to leave out of a sort.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fault {
     ZeroPad(usize),
     ReusePad(usize),
+    /// The one that is hidden from this party.
+    NoPermutation(Role),
+    NoTieBreaker,
 }
 
 thread_local! {
@@ -33,6 +37,8 @@ pub(crate) struct Sabotage {
     transfers: Vec<(Wire, Wire)>,
     /// The sent wires that the fault left without a pad of their own.
     exposed: Vec<Wire>,
+    /// The sent wires that follow from an opened value and from what their receiver has besides.
+    pub completing: Vec<Wire>,
 }
 
 impl Graph {

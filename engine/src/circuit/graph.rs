@@ -9,6 +9,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Port;
 use super::carry::{Carried, Scope};
+use super::held::HeldTable;
 use super::transfer::Transfers;
 use crate::Role;
 use crate::role::Knowers;
@@ -126,6 +127,7 @@ pub(crate) struct Graph {
     small_constants: [[Option<Wire>; 2]; 4],
     pub(super) transfers: Transfers,
     pub carried: Carried,
+    pub held: Vec<HeldTable>,
     /// In a sketch, the operations so far.
     sketched: Option<usize>,
     #[cfg(test)]

@@ -9,6 +9,7 @@ mod carry;
 mod fault;
 mod frames;
 mod graph;
+mod held;
 mod limbs;
 mod order;
 mod program;
@@ -20,5 +21,6 @@ pub(crate) use carry::Scope;
 #[cfg(test)]
 pub(crate) use fault::Fault;
 pub(crate) use graph::{Graph, Wire};
-pub(crate) use program::{Instruction, Phase, Port, Program, Span, Step, bank};
+pub(crate) use held::Slot;
+pub(crate) use program::{Instruction, Phase, Port, Program, Span, Step, View, bank};
 pub(crate) use schedule::{compile, efficient_blocks};

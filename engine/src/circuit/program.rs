@@ -35,6 +35,21 @@ pub(crate) enum Port {
     Dot { dot: u32, role: Role },
     /// A limb or a plane that was computed from totals, and is the same in all rows that they cover.
     Carried { index: u32 },
+    /// The place of each row in its table, from 0.
+    Row,
+    /// A piece of an intermediate table.
+    Held { table: u32, piece: u32, view: View },
+}
+
+/// Which row of an intermediate table each row of a stage loads. One that is not there is all zeros.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum View {
+    Same,
+    Previous,
+    Last,
+    /// The two that a sort or a scan pairs up.
+    Left,
+    Right,
 }
 
 #[derive(Clone, Debug)]
@@ -120,9 +135,9 @@ pub(crate) struct Program {
     /// The last step that has work, and where the results lie after each slab of it.
     pub result_step: usize,
     pub results: Vec<(Place, Kind)>,
-    /// The columns that each peer sends, in order.
+    /// The columns that each peer sends, in order, and whether each completes a value that is opened.
     #[cfg(test)]
-    pub received: [Vec<Kind>; 2],
+    pub received: [Vec<(Kind, bool)>; 2],
 }
 
 impl Program {

@@ -218,9 +218,11 @@ impl Emitter<'_> {
                 self.program.steps[round + 1].awaits[side] =
                     self.lay_out(round, [peer, role], bank::INBOX + side as u32);
                 #[cfg(test)]
-                self.program.received[side].extend(
-                    frames.wires(round, peer, role).iter().map(|&wire| shared.graph.kind(wire)),
-                );
+                self.program.received[side].extend(frames.wires(round, peer, role).iter().map(
+                    |wire| {
+                        (shared.graph.kind(*wire), shared.graph.sabotage.completing.contains(wire))
+                    },
+                ));
             }
         }
         self.emit(entries, results);

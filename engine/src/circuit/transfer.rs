@@ -1,4 +1,4 @@
-//! The only way for a value to reach another party: under a fresh pad that the receiver lacks.
+//! The only ways for a value to reach another party: under a fresh pad that the receiver lacks, or opened.
 
 use jos_kernels::Kind;
 use rustc_hash::FxHashMap;
@@ -55,6 +55,41 @@ impl Graph {
         // The key's bits above the ring mean nothing, and have no pad.
         let padded = self.field(padded, 0, width, self.kind(padded));
         [self.send_packed(padded, width, Role::Kh, Role::Evh), self.negate(pad)]
+    }
+
+    /// Opens the bit that is the XOR of `parts`, one of each party, to all three. The parts travel under pads
+    /// that cancel, so each party learns the bit and no more. One round, 6 bits.
+    pub fn open_bit(&mut self, parts: [Wire; 3]) -> [Wire; 3] {
+        let pads =
+            Role::ALL.map(|hidden_from| self.random_in(Scope::Row, Kind::Plane, hidden_from));
+        let padded = Role::ALL.map(|role| {
+            let [first, second] = role.peers().map(|peer| (1, pads[peer as usize]));
+            self.sum(Kind::Plane, 0, &[(1, parts[role as usize]), first, second])
+        });
+        Role::ALL.map(|role| {
+            let [first, second] =
+                role.peers().map(|peer| self.send(padded[peer as usize], peer, role));
+            #[cfg(test)]
+            self.sabotage.completing.push(second);
+            self.sum(Kind::Plane, 0, &[(1, padded[role as usize]), (1, first), (1, second)])
+        })
+    }
+
+    /// Opens `E - K` modulo `2^width`, of at most 32 bits, to both holders. Each side follows from the value
+    /// and the other side, so it needs no pad. One round, 2 elements.
+    pub fn open_to_holders(&mut self, sides: [Wire; 2], width: u32) -> Wire {
+        let [e, k] =
+            [(0, Role::Evh, Role::Kh), (1, Role::Kh, Role::Evh)].map(|(side, from, to)| {
+                let side = self.field(sides[side], 0, width, Kind::W32);
+                #[cfg(test)]
+                let before = self.len();
+                let sent = self.send_packed(side, width, from, to);
+                #[cfg(test)]
+                self.sabotage.completing.extend((before..self.len()).map(Wire::at));
+                sent
+            });
+        let value = self.sum(Kind::W32, 0, &[(1, e), (u128::MAX, k)]);
+        self.field(value, 0, width, Kind::W32)
     }
 
     fn send_packed(&mut self, padded: Wire, width: u32, from: Role, to: Role) -> Wire {

@@ -7,8 +7,8 @@ use crate::{Field, Job, Options, Result};
 
 const CACHED_JOBS: usize = 16;
 
-/// The latest jobs with their schemas, the most recently used first.
-#[derive(Default)]
+/// The latest 16 jobs, for a program that runs the same few again and again.
+#[derive(Debug, Default)]
 pub struct JobCache(Mutex<VecDeque<(Vec<Field>, Arc<Job>)>>);
 
 /// Unless `options` set a limit, aggregates are compiled for `rows` rounded up, so that batches of about
@@ -23,7 +23,7 @@ impl JobCache {
     }
 
     /// What [`JobCache::compile`] gave for arguments that make the same job, if it is still kept.
-    pub fn find(
+    pub(crate) fn find(
         &self,
         expressions: &[String],
         schema: &[Field],
@@ -41,8 +41,21 @@ impl JobCache {
         Some(jobs[0].1.clone())
     }
 
+    /// As [`Job::compile`], for a table of so many `rows`, unless it has that job already.
+    pub fn job(
+        &self,
+        expressions: &[impl AsRef<str>],
+        schema: &[Field],
+        options: &Options,
+        rows: u64,
+    ) -> Result<Arc<Job>> {
+        let expressions = super::owned(expressions);
+        self.find(&expressions, schema, options, rows)
+            .map_or_else(|| self.compile(&expressions, schema, options, rows), Ok)
+    }
+
     /// Compiles a job whose aggregates run over `rows`, and keeps it.
-    pub fn compile(
+    pub(crate) fn compile(
         &self,
         expressions: &[String],
         schema: &[Field],

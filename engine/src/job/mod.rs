@@ -1,7 +1,10 @@
 //! Compiled jobs.
 
 mod cache;
+mod cost;
+mod memory;
 mod options;
+mod passes;
 mod plan;
 mod stage;
 
@@ -16,7 +19,10 @@ use crate::run::{Agreement, Extent, Inputs, Seed};
 use crate::share::{Header, Stored};
 use crate::{Error, Field, Result, Usage, syntax};
 pub use cache::JobCache;
+pub use cost::Cost;
+pub(crate) use cost::{Pacing, expected_comparisons};
 pub use options::{Favor, Options};
+pub(crate) use passes::{Pass, Rows, Target};
 pub(crate) use plan::{Folding, Plan};
 pub(crate) use stage::Stage;
 
@@ -26,16 +32,10 @@ const DOT_PRODUCT_ROWS: u64 = 32;
 /// With fewer rows, the pass that tallies bits costs more than it saves.
 const TALLIED_ROWS: u64 = 1 << 15;
 
-/// What a job costs for each row, or each pair of rows, on freshly encrypted inputs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Cost {
-    /// Exchanges that must follow one another. `min`, `max` and their indexes over rows repeat a part
-    /// of these for each halving of the rows.
-    pub rounds: u32,
-    /// Bits from all parties together, without frame headers.
-    pub wire_bits: f64,
-}
+/// Rows of intermediate tables, and the comparisons of a level of a sort, are numbered in 32 bits.
+const MAX_HELD_ROWS: u64 = 1 << 31;
+/// A job that holds tables has a plan for each number of rows.
+const KEPT_PLANS: usize = 16;
 
 /// Expressions, compiled against the public facts of their inputs. It holds no secret.
 pub struct Job {
@@ -99,7 +99,8 @@ impl Job {
         options.check()?;
         inputs.iter().try_for_each(|field| field.ty().check())?;
         let favor = if options.favor == Favor::Auto { Favor::Rounds } else { options.favor };
-        let choices = Choices {
+        let mut choices = Choices {
+            rows: options.row_limit().min(MAX_HELD_ROWS),
             precision: options.precision,
             exact: options.exact,
             favor,
@@ -109,6 +110,7 @@ impl Job {
         };
         let outline =
             outline(&*recipe, &Vec::from_iter(inputs.iter().map(Stored::fresh)), choices)?;
+        choices.rows *= u64::from(outline.holds_tables);
         Ok(Job {
             description,
             options: options.clone(),
@@ -148,13 +150,18 @@ impl Job {
     }
 
     /// Whether its rows can be done in shards or batches. They cannot if the job reads them more than once:
-    /// where rows use a total, as in `x - mean(x)`, and for the variance of floats.
+    /// where rows use a total, as in `x - mean(x)`, for the variance of floats, and where it sorts them.
     pub fn can_be_sharded(&self) -> bool {
-        self.has_other() || self.outline.folds.len() + usize::from(self.outline.ends_in_rows) == 1
+        let Outline { folds, ends_in_rows, holds_tables, .. } = &self.outline;
+        self.has_other() || !holds_tables && folds.len() + usize::from(*ends_in_rows) == 1
     }
 
     pub(crate) fn check_shardable(&self) -> Result<()> {
-        if !self.can_be_sharded() {
+        if self.outline.holds_tables {
+            refuse!(
+                "the job puts all its rows in order, so it cannot be done in shards or batches: run it on the whole table"
+            );
+        } else if !self.can_be_sharded() {
             refuse!(
                 "the job needs totals of all rows before it reads them again, so it cannot be done in shards or batches: run it on the whole table"
             );
@@ -277,11 +284,20 @@ impl Job {
                 .collect()
         };
         let (rows, other_rows) = (tables[0].rows, inputs.other().map_or(1, |other| other.rows));
+        let (folded_rows, limit) = (inputs.folded_rows().end, self.options.row_limit());
+        if (!self.outline.folds.is_empty() || self.outline.holds_tables) && folded_rows > limit {
+            return Err(Error::input(format!(
+                "the job's aggregates were compiled for {limit} rows, and there are {folded_rows}: raise `max_rows` in its options"
+            )).into());
+        } else if self.outline.holds_tables && rows > MAX_HELD_ROWS {
+            return Err(Error::input(format!("the job puts its {rows} rows in order, and the limit for that is {MAX_HELD_ROWS}: use fewer")).into());
+        }
         let plan = |favor| {
             plan(
                 stored(),
                 Choices {
                     favor,
+                    rows: if self.outline.holds_tables { rows } else { 0 },
                     dot_products: inputs.has_other && rows.min(other_rows) >= DOT_PRODUCT_ROWS,
                     tallies: favor == Favor::Bits && !inputs.has_other && rows >= TALLIED_ROWS,
                     ..self.choices
@@ -300,17 +316,17 @@ impl Job {
             }
             (favor, _) => plan(favor)?,
         };
-        let (folded_rows, limit) = (inputs.folded_rows().end, self.options.row_limit());
-        if !plan.folds.is_empty() && folded_rows > limit {
-            return Err(Error::input(format!(
-                "the job's aggregates were compiled for {limit} rows, and there are {folded_rows}: raise `max_rows` in its options"
-            )).into());
-        }
         let tag = blake3::hash(
             format!("{:?}", (&self.description, &self.inputs, self.options.precision, limit))
                 .as_bytes(),
         );
-        Ok(Agreement { plan, inputs, places, job_tag: tag.to_hex()[..16].to_owned() })
+        Ok(Agreement {
+            plan,
+            inputs,
+            places,
+            pacing: Pacing { favor: self.options.favor, round_trip },
+            job_tag: tag.to_hex()[..16].to_owned(),
+        })
     }
 
     fn plan(&self, inputs: Vec<Stored>, choices: Choices) -> Result<Arc<Plan>> {
@@ -324,7 +340,8 @@ impl Job {
             return Ok(plan);
         }
         let plan = Arc::new(Plan::new(&*self.recipe, &self.outline, inputs, choices)?);
-        plans.push(plan.clone());
+        plans.insert(0, plan.clone());
+        plans.truncate(KEPT_PLANS);
         Ok(plan)
     }
 }

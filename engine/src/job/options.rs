@@ -24,11 +24,18 @@ pub struct Options {
     pub(crate) exact: bool,
     pub(crate) favor: Favor,
     pub(crate) max_rows: Option<u64>,
+    pub(crate) memory_limit: Option<u64>,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { precision: 24, exact: false, favor: Favor::Auto, max_rows: None }
+        Options {
+            precision: 24,
+            exact: false,
+            favor: Favor::Auto,
+            max_rows: None,
+            memory_limit: None,
+        }
     }
 }
 
@@ -58,6 +65,13 @@ impl Options {
     #[must_use]
     pub fn max_rows(self, rows: u64) -> Options {
         Options { max_rows: Some(rows), ..self }
+    }
+
+    /// The most bytes that this process may hold in tables, as a sort does. A job that needs more is refused by all
+    /// three parties before it starts. Each has a limit of its own; the default is the memory that is free on Linux.
+    #[must_use]
+    pub fn memory_limit(self, bytes: u64) -> Options {
+        Options { memory_limit: Some(bytes), ..self }
     }
 
     pub(crate) fn row_limit(&self) -> u64 {

@@ -5,10 +5,11 @@ use std::io::Write;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use super::{Cost, Stage};
+use super::passes::Step;
+use super::{Rows, Stage};
 use crate::circuit::Port;
 use crate::net::Pace;
-use crate::plan::{self, Choices, Outline, Recipe, Stages, TALLY_ROWS, Term};
+use crate::plan::{self, Choices, Outline, Recipe, Stages, Table, Term};
 use crate::share::Stored;
 use crate::{Result, Role};
 
@@ -28,9 +29,14 @@ pub(crate) struct Plan {
     pub vectors: [Stage; 2],
     /// Each may use the totals of those before it.
     pub folds: Vec<Folding>,
-    /// Makes the outputs: from the rows if it `ends_in_rows`, and otherwise from the totals.
+    /// Whether they run over the pairs of rows of two tables.
+    pub has_pairs: bool,
+    /// `None` for those that no result needs.
+    pub tables: Vec<Option<Table<Stage>>>,
+    /// Makes the outputs.
     pub last: Stage,
-    pub ends_in_rows: bool,
+    pub result_rows: Rows,
+    pub(super) steps: Vec<Step>,
     pub outputs: Vec<Stored>,
     pub warnings: Vec<String>,
     /// The inputs whose keys the helper loads.
@@ -49,7 +55,7 @@ impl Plan {
     ) -> Result<Plan> {
         let circuit = plan::plan(recipe, outline, &inputs, choices)?;
         debug_assert_eq!(circuit.outline(), *outline);
-        let plan::Circuit { graph, results, folds, outputs, .. } = circuit;
+        let plan::Circuit { graph, results, folds, tables, result_rows, outputs, .. } = circuit;
         let stage = |results: &_| Stage::new(&graph, results);
         let passes = folds
             .passes
@@ -60,7 +66,12 @@ impl Plan {
             choices,
             dot_words: folds.dot_words,
             vectors: folds.vectors.each_ref().map(stage),
-            ends_in_rows: outline.ends_in_rows,
+            has_pairs: folds.has_other,
+            tables: tables.into_iter().map(|table| Some(table?.map(stage))).collect(),
+            result_rows: result_rows
+                .or((!outline.ends_in_rows && !folds.has_other).then_some(1))
+                .map_or(Rows::Input, Rows::Count),
+            steps: Vec::new(),
             folds: passes.collect(),
             last: stage(&results),
             outputs,
@@ -76,37 +87,28 @@ impl Plan {
             _ => None,
         });
         plan.helper_inputs = BTreeSet::from_iter(inputs).into_iter().collect();
+        plan.steps = plan.ordered();
         Ok(plan)
     }
 
     /// The first stage that every row, or every pair of rows, goes through.
     pub fn per_row(&self) -> &Stage {
-        self.folds.first().map_or(&self.last, |folding| &folding.stages.terms)
+        self.first_stage(self.steps[0]).expect("nothing is dropped before it is made")
+    }
+
+    pub fn table(&self, id: usize) -> &Table<Stage> {
+        self.tables[id].as_ref().expect("a table that is loaded is live")
     }
 
     pub fn stages(&self) -> impl Iterator<Item = &Stage> {
-        let folds = self.folds.iter().map(|folding| &folding.stages);
-        let folds = folds.flat_map(|Stages { terms, tallies, matches, subtotals }| {
-            [terms, tallies, matches, subtotals]
-        });
-        self.vectors.iter().chain(folds).chain([&self.last]).flat_map(Stage::with_carry)
-    }
-
-    /// Each row also takes part in one match of each tournament.
-    pub(super) fn cost(&self) -> Cost {
-        let folds = self.folds.iter().map(|folding| &folding.stages);
-        let per_row = folds.flat_map(|stages| {
-            [
-                (&stages.terms, 1.0),
-                (&stages.tallies, 1.0 / f64::from(TALLY_ROWS)),
-                (&stages.matches, 1.0),
-            ]
-        });
-        let stages = per_row.chain([(&self.last, self.ends_in_rows.into())]);
-        stages.fold(Cost { rounds: 0, wire_bits: 0.0 }, |total, (stage, runs)| {
-            let Cost { rounds, wire_bits } = stage.cost();
-            Cost { rounds: total.rounds + rounds, wire_bits: total.wire_bits + runs * wire_bits }
-        })
+        let folds = self.folds.iter().flat_map(|folding| folding.stages.all());
+        let tables = self.tables.iter().flatten().flat_map(Table::stages);
+        self.vectors
+            .iter()
+            .chain(folds)
+            .chain(tables)
+            .chain([&self.last])
+            .flat_map(Stage::with_carry)
     }
 
     pub fn has_digest(&self) -> bool {
@@ -118,20 +120,14 @@ impl Plan {
         *self.digest.get_or_init(|| {
             let mut hasher = std::io::BufWriter::new(blake3::Hasher::new());
             let pace = Pace::new(self.per_row(), 0, Duration::from_millis(1), 2);
-            write!(hasher, "{:?}", (&self.last, &self.folds, &self.vectors, &self.outputs, pace))
-                .and_then(|()| hasher.flush())
-                .expect("hashing cannot fail");
+            write!(
+                hasher,
+                "{:?}",
+                (&self.last, &self.folds, &self.vectors, &self.tables, &self.outputs, pace)
+            )
+            .and_then(|()| hasher.flush())
+            .expect("hashing cannot fail");
             hasher.get_ref().finalize().into()
         })
-    }
-
-    /// Seconds for `rows` on a link with this `round_trip`, roughly.
-    pub(super) fn duration(&self, rows: f64, round_trip: Duration) -> f64 {
-        Pace::new(self.per_row(), 0, round_trip, 1).seconds(
-            self.per_row(),
-            self.cost(),
-            rows,
-            round_trip,
-        )
     }
 }

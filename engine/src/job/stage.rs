@@ -18,6 +18,7 @@ pub(crate) struct Stage {
     pub programs: [Program; 3],
     /// Chunks should have at least this many blocks: a power of two.
     pub least_blocks: usize,
+    pub reads_inputs: bool,
     /// What must run first, if the rows use totals.
     pub carry: Option<Box<Carry>>,
 }
@@ -62,7 +63,11 @@ impl Stage {
         let scratch_lines = steps().map(scratch_lines).max().unwrap_or(0) as usize;
         let bytes = 64 * (lines_in_memory(&programs) + 3 * scratch_lines);
         let least_blocks = 1 << efficient.min(MAX_CHUNK_BYTES / bytes).max(1).ilog2();
-        Stage { least_blocks, carry: Carry::of(graph, &programs), programs }
+        let reads_inputs = programs
+            .iter()
+            .flat_map(Program::loads)
+            .any(|(port, _)| matches!(port, Port::Value { .. } | Port::Key { .. }));
+        Stage { least_blocks, reads_inputs, carry: Carry::of(graph, &programs), programs }
     }
 
     /// Its carry, if it has one, and itself.
@@ -77,6 +82,7 @@ impl Stage {
         Cost {
             rounds: self.with_carry().map(|stage| stage.programs[0].steps.len() as u32 - 1).sum(),
             wire_bits: frames.map(|frame| f64::from(frame.len)).sum(),
+            held_bytes: 0.0,
         }
     }
 

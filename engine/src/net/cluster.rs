@@ -189,8 +189,10 @@ impl Cluster {
         })
     }
 
-    /// Each of `addresses` is where a party is dialled, and where it listens.
-    pub(crate) fn at_addresses(mut self, addresses: [(String, String); 3]) -> Cluster {
+    /// The same parties elsewhere, as when workers stand in for them. Each of `addresses`, in the order of
+    /// [`Role::ALL`], is where one is dialled and where it listens.
+    #[must_use]
+    pub fn at_addresses(mut self, addresses: [(String, String); 3]) -> Cluster {
         self.members.iter_mut().zip(addresses).for_each(|(member, (address, listen))| {
             (member.address, member.listen) = (address, Some(listen))
         });

@@ -10,7 +10,7 @@ use super::channel::pause;
 use super::lane::{Lane, TENDING_INTERVAL};
 use super::pipeline::Pipeline;
 use super::{Mesh, Pace};
-use crate::run::{Cut, Pass, Task};
+use crate::run::{Cut, Lap, Task};
 use crate::stats::thread_time;
 use crate::{Cancel, Error, Result, Stats};
 
@@ -32,17 +32,17 @@ struct Shift<'a> {
 }
 
 impl Mesh {
-    /// Runs this party's `task` of `pass` on up to `threads` threads, of which the caller's is one.
+    /// Runs this party's `task` of `lap` on up to `threads` threads, of which the caller's is one.
     pub fn run(
         &mut self,
         task: &Task,
-        pass: &Pass,
+        lap: &Lap,
         round_trip: Duration,
         threads: usize,
     ) -> Result<Stats> {
         let (role, lanes) = (self.role, self.lanes.len());
-        let pace = Pace::new(pass.stage, pass.table_lines, round_trip, lanes);
-        let cut = Cut::new(pass.blocks, pace.chunk_range, pass.segment_blocks, lanes);
+        let pace = Pace::new(lap.stage, lap.table_lines, round_trip, lanes);
+        let cut = Cut::new(lap.blocks, pace.chunk_range, lap.segment_blocks, lanes);
         let threads = threads.min(lanes).min(cut.stints() as usize).max(1);
         let mut shifts: Vec<Shift> = (0..threads).map(|_| Shift::default()).collect();
         for (number, lane) in self.lanes.iter_mut().enumerate() {

@@ -20,7 +20,7 @@ pub(crate) struct Mesh {
     /// Exchanges take the first.
     pub(super) lanes: Vec<Lane>,
     pub(super) timeout: Duration,
-    pub(super) cancel: Cancel,
+    pub cancel: Cancel,
     progress: Arc<Progress>,
     /// Why the connections are no longer usable.
     failure: Option<Error>,

@@ -15,6 +15,7 @@ use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use crate::bytes::put_text;
 use crate::{Error, Half, Result, Role, Stats};
 use agree::refusal;
 pub use connector::Connector;
@@ -81,6 +82,20 @@ impl Party {
         let mesh = &mut self.server().mesh;
         mesh.begin()?;
         mesh.exchange([(); 2].map(|()| refusal(reason))).map(drop)
+    }
+
+    /// Tells both peers a public `message`, and returns those of the EVH, the KH and the helper. All three
+    /// must call it, between the same two jobs.
+    pub fn announce(&mut self, message: &str) -> Result<[String; 3]> {
+        let (role, mut server) = (self.role, self.server());
+        server.mesh.begin()?;
+        let (_, theirs) = server.confer(
+            Ok(message),
+            |message, _, out| put_text(out, message),
+            |_, bytes| bytes.text(),
+        )?;
+        Ok(Role::ALL
+            .map(|of| if of == role { message } else { &theirs[role.side_of(of)] }.to_owned()))
     }
 
     /// Runs one job with the two peers. Before any data moves, each holder unseals its inputs and heeds

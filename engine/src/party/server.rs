@@ -58,6 +58,15 @@ impl Server {
         let (began, role) = (thread_time(), self.mesh.role);
         let Meeting { offers, holding, destination, seeds } = self.meet(work)?;
         let agreement = self.agree(work, &offers)?;
+        if !agreement.plan.tables.is_empty() {
+            // The parties of a `Local` share one memory.
+            let roles = if self.custody.is_some() { &[role][..] } else { &Role::ALL };
+            self.confer(
+                agreement.plan.check_memory(roles, work.options()),
+                |_, _, _| {},
+                |_, _| Some(()),
+            )?;
+        }
         let fresh_keys = self.hand_over_seeds(&agreement, &holding)?;
         let tables = match role {
             Role::Helper => agreement.tables_of_helper(&fresh_keys),
@@ -66,8 +75,11 @@ impl Server {
         self.stats = Stats { rows: agreement.inputs.tables[0].rows, ..Stats::default() };
         self.warnings.clone_from(&agreement.plan.warnings);
         let seat = Seat { role, simd: self.simd, tables, parts: &holding.parts, destination };
-        let done = agreement
-            .execute(&mut Session::new(self, seeds, offer::round_trip(&offers)), vec![seat]);
+        let done = agreement.execute(
+            &mut Session::new(self, seeds, offer::round_trip(&offers)),
+            vec![seat],
+            work.progress.as_ref(),
+        );
         let prepared = done.and_then(|mut sinks| match work.output {
             Some(_) => self.mesh.while_waiting(|| sinks[0].prepare()).map(|()| sinks),
             None => Ok(sinks),

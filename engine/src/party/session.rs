@@ -1,10 +1,14 @@
 //! A party's passes during one job, each under keys of its own.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Server;
 use crate::Result;
-use crate::run::{Ends, Machine, Pass, Runner, Seed, Stream, Task};
+use crate::run::{Chore, Ends, Lap, Machine, Runner, Seed, Stream, Task, Workshop};
+use crate::stats::thread_time;
+
+/// A chore on fewer rows is done before the peers miss a sign of life.
+const ROWS_FOR_SIGNS: usize = 1 << 18;
 
 pub(super) struct Session<'a> {
     party: &'a mut Server,
@@ -28,21 +32,42 @@ impl<'a> Session<'a> {
     pub fn new(party: &'a mut Server, seeds: [Seed; 2], round_trip: Duration) -> Session<'a> {
         Session { party, seeds, passes: 0, round_trip }
     }
-}
 
-impl Runner for Session<'_> {
-    fn run(&mut self, pass: &Pass, ends: &[Ends]) -> Result<()> {
+    fn next_streams(&mut self) -> [Stream; 2] {
         self.passes += 1;
         #[cfg(test)]
         if crate::run::ledger::Blunder::StuckPass.is_planted() {
             self.passes = 1;
         }
-        let streams = self.seeds.each_ref().map(|seed| Stream::new(&pass_key(seed, self.passes)));
-        let (Server { mesh, simd, stats, threads, .. }, (feed, sink)) = (&mut *self.party, ends[0]);
-        let machine = Machine::new(&pass.stage.programs[mesh.role as usize], streams, *simd);
-        let threads = threads.unwrap_or_else(rayon::current_num_threads);
+        self.seeds.each_ref().map(|seed| Stream::new(&pass_key(seed, self.passes)))
+    }
+
+    fn threads(&self) -> usize {
+        self.party.threads.unwrap_or_else(rayon::current_num_threads)
+    }
+}
+
+impl Runner for Session<'_> {
+    fn run(&mut self, lap: &Lap, ends: &[Ends]) -> Result<()> {
+        let (streams, threads) = (self.next_streams(), self.threads());
+        let (Server { mesh, simd, stats, .. }, (feed, sink)) = (&mut *self.party, ends[0]);
+        let machine = Machine::new(&lap.stage.programs[mesh.role as usize], streams, *simd);
         *stats =
-            stats.then(&mesh.run(&Task { machine, feed, sink }, pass, self.round_trip, threads)?);
+            stats.then(&mesh.run(&Task { machine, feed, sink }, lap, self.round_trip, threads)?);
+        Ok(())
+    }
+
+    fn apart(&mut self, rows: usize, mut chores: Vec<Chore>) -> Result<()> {
+        let shop =
+            Workshop::new(self.next_streams(), rows, self.threads(), &self.party.mesh.cancel);
+        let (Server { mesh, stats, .. }, chore, started) =
+            (&mut *self.party, chores.remove(0), Instant::now());
+        let elsewhere = match rows < ROWS_FOR_SIGNS {
+            true => chore(&shop).map(|()| Duration::ZERO)?,
+            false => mesh.meanwhile(|| chore(&shop).map(|()| thread_time()))?,
+        };
+        stats.busy[mesh.role as usize] += started.elapsed();
+        stats.cpu[mesh.role as usize] += elsewhere + shop.cpu();
         Ok(())
     }
 }

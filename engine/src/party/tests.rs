@@ -17,7 +17,7 @@ const THREADS: [usize; 3] = [2, 4, 3];
 const ROWS: i32 = 150_000;
 /// The second has a pass for each halving of the rows. The first runs twice, once on its precedent.
 const JOBS: [&[&str]; 3] = [&["a < b", "a * b"], &["min(a)", "count(a < b)"], &["a < b", "a * b"]];
-const MOST_PASSES: u64 = 32;
+const MOST_PASSES: u64 = 200;
 
 static TABLE: LazyLock<(Half, Half)> = LazyLock::new(|| {
     let column = |name, step: i32| {
@@ -125,6 +125,11 @@ fn audit(ledgers: &[Ledger; 3]) -> Vec<String> {
         }
     }
     findings
+}
+
+#[test]
+fn permutations_have_keys_of_their_own_too() {
+    assert_eq!(audit(&ledgers_of(&[&["median(a)"]], &TABLE, None, &[])), [""; 0]);
 }
 
 #[test]

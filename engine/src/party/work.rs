@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use crate::error::refuse;
 use crate::run::{Extent, Inputs};
 use crate::share::Identity;
-use crate::{Half, Job, Options, Recipient, Result, Role};
+use crate::{Half, Job, Options, Progress, Recipient, Result, Role};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Source<'a> {
@@ -34,6 +34,7 @@ pub struct Work<'a> {
     portion: Portion,
     pub(crate) output: Option<PathBuf>,
     pub(super) recipient: Option<Recipient>,
+    pub(crate) progress: Option<Progress>,
 }
 
 /// A holder's tables for one run.
@@ -75,6 +76,7 @@ impl<'a> Work<'a> {
             portion: Portion::Whole,
             output: None,
             recipient: None,
+            progress: None,
         }
     }
 
@@ -123,6 +125,19 @@ impl<'a> Work<'a> {
     #[must_use]
     pub fn to(self, recipient: Recipient) -> Work<'a> {
         Work { recipient: Some(recipient), ..self }
+    }
+
+    /// Has `progress` show how far the run has got.
+    #[must_use]
+    pub fn progress(self, progress: &Progress) -> Work<'a> {
+        Work { progress: Some(progress.clone()), ..self }
+    }
+
+    pub(crate) fn options(&self) -> &Options {
+        match &self.source {
+            Source::Compiled(job) => &job.options,
+            Source::Expressions(_, options) => options,
+        }
     }
 
     /// Finds what is wrong with this work for `role`, as far as that shows without the peers.

@@ -3,7 +3,7 @@
 use super::integer::power;
 use super::number::{Fixed, Form, Number};
 use super::value::{Data, Value};
-use super::{Output, Planner, paper};
+use super::{Output, Planner, paper, table};
 use crate::error::{nearest, refuse};
 use crate::{Favor, Field, Job, Options, Result, Type};
 
@@ -176,7 +176,7 @@ impl Inputs {
 }
 
 fn entries() -> impl Iterator<Item = &'static Entry> + Clone {
-    PRODUCTION.iter().chain(&paper::ENTRIES)
+    PRODUCTION.iter().chain(&table::ENTRIES).chain(&paper::ENTRIES)
 }
 
 fn name_and_parameters(variant: &str) -> (&str, Option<Vec<u32>>) {
@@ -257,13 +257,8 @@ impl Job {
                         Data::Number(Number { form: Form::Fixed(x), .. }) => Some(x.int),
                         _ => None,
                     }));
-                    let output = |(name, value): (&&str, Value)| Output {
-                        name: name.to_string(),
-                        value,
-                        precision: planner.precision,
-                        is_total: false,
-                        wide_step: None,
-                    };
+                    let output =
+                        |(name, value): (&&str, Value)| Output::per_row(planner, name, value);
                     Ok(names.iter().zip(values).map(output).collect())
                 };
                 Job::from_recipe(vec![description], Box::new(recipe), fields, &options)

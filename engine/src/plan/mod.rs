@@ -6,6 +6,7 @@
 //! | `number` | The three forms of number, their arithmetic and their error bounds |
 //! | `function` | Real functions |
 //! | `aggregate` | Totals over rows |
+//! | `table` | Rows that move: shuffle, sort, compaction and scans |
 //! | `expression` | What the language's operators and names mean, and empty cells |
 //! | `paper` | The algorithms of the paper that are not the defaults |
 
@@ -24,6 +25,7 @@ mod outputs;
 mod paper;
 mod real;
 mod result_type;
+mod table;
 mod text;
 mod value;
 
@@ -36,6 +38,7 @@ pub(crate) use expression::{check_calls, of_statements};
 use integer::Integers;
 use notes::Notes;
 pub(crate) use outputs::Output;
+pub(crate) use table::{Change, Results, Sorting, Table};
 pub(crate) use value::Value;
 
 /// Recursion follows the depth of the expressions, which their length limits.
@@ -56,6 +59,8 @@ pub(crate) struct Choices {
     pub favor: Favor,
     /// The most rows that an aggregate runs over.
     pub row_limit: u64,
+    /// The rows that there are, if the job holds them in intermediate tables. Its outline does not depend on them.
+    pub rows: u64,
     /// Whether Hamming distances between two tables are dot products.
     pub dot_products: bool,
     /// Whether bits are counted in groups before they enter a ring.
@@ -70,6 +75,11 @@ pub(crate) struct Planner {
     /// That of each statement, where it is more than the job's.
     precisions: Vec<u32>,
     folds: Folds,
+    tables: table::Tables,
+    /// The sorts that aggregates have asked for.
+    orders: Vec<aggregate::Ordered>,
+    /// Those of the result, if it has one for each row of an intermediate table.
+    result_rows: Option<u64>,
     notes: Notes,
     /// Counts that keep their low bits where they are large: see [`low_bits::Origin::Exempt`].
     exempt: Vec<integer::Int>,
@@ -120,6 +130,8 @@ pub(crate) struct Outline {
     pub folds: Vec<Vec<u32>>,
     /// Whether a pass with an output for each row follows those.
     pub ends_in_rows: bool,
+    /// Whether it has intermediate tables.
+    pub holds_tables: bool,
     /// That of each statement, unless all have the job's.
     precisions: Vec<u32>,
 }
@@ -130,6 +142,8 @@ pub(crate) struct Circuit {
     /// For each party, the pieces of all outputs in order.
     pub results: [Vec<Wire>; 3],
     pub folds: Folds,
+    pub tables: Vec<Option<Table<Results>>>,
+    pub result_rows: Option<u64>,
     pub outputs: Vec<Stored>,
     warnings: Vec<String>,
     precisions: Vec<u32>,
@@ -147,6 +161,7 @@ impl Circuit {
                 .map(|pass| pass.terms.iter().map(|term| term.width).collect())
                 .collect(),
             ends_in_rows: self.folds.ends_in_rows || self.folds.needed == 0,
+            holds_tables: !self.tables.is_empty(),
             precisions: self.precisions.clone(),
         }
     }
@@ -172,6 +187,9 @@ fn pass(
         precision: choices.precision,
         precisions: lessons.precisions,
         folds: Folds::new(inputs.iter().any(|input| input.field.is_of_other())),
+        tables: table::Tables::default(),
+        orders: Vec::new(),
+        result_rows: None,
         notes: Notes::default(),
         exempt: Vec::new(),
     };
@@ -180,12 +198,26 @@ fn pass(
     for output in recipe(p, values)? {
         outputs.push(output.release(p, &mut results)?);
     }
-    let (cx, demands) = (std::mem::take(&mut p.ints.cx), std::mem::take(&mut p.ints.demands));
-    let (folds, warnings) =
-        (std::mem::take(&mut p.folds).finished(), std::mem::take(&mut p.notes.warnings));
+    let (mut cx, demands) = (std::mem::take(&mut p.ints.cx), std::mem::take(&mut p.ints.demands));
+    let (tables, warnings) = (std::mem::take(&mut p.tables), std::mem::take(&mut p.notes.warnings));
+    let folds = std::mem::take(&mut p.folds).finished(!tables.is_empty());
+    let roots = results.iter().flatten().copied().chain(folds.wires()).collect();
+    let (tables, result_rows) = (tables.finished(&mut cx.graph, roots), p.result_rows);
     let precisions = std::mem::take(&mut p.precisions);
     let lessons = Lessons { demands, precisions: precisions.clone() };
-    Ok((Circuit { graph: cx.graph, results, folds, outputs, warnings, precisions }, lessons))
+    Ok((
+        Circuit {
+            graph: cx.graph,
+            results,
+            folds,
+            tables,
+            result_rows,
+            outputs,
+            warnings,
+            precisions,
+        },
+        lessons,
+    ))
 }
 
 /// Sketches the job until each statement has the precision that its bound needs. The last sketch also shows

@@ -102,6 +102,16 @@ fn trimmed(
 }
 
 impl Output {
+    pub(super) fn per_row(p: &Planner, name: &str, value: Value) -> Output {
+        Output {
+            name: name.into(),
+            value,
+            precision: p.precision,
+            is_total: false,
+            wide_step: None,
+        }
+    }
+
     /// Appends its pieces to the holders' `results`.
     pub(super) fn release(self, p: &mut Planner, results: &mut [Vec<Wire>; 3]) -> Result<Stored> {
         let stored = p.at_precision(self.precision, |p| match self.is_total {

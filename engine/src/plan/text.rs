@@ -162,6 +162,12 @@ impl Text {
         Ok(form.with_bits(a.into_iter().zip(b).map(|(a, b)| p.ints.cx.select(bit, a, b)).collect()))
     }
 
+    /// Of text that is no hash: bits, lowest first, that compare as it does.
+    pub fn ordered_bits(&self, p: &mut Planner) -> Vec<Secret> {
+        let form = self.holding(self, true).ok().flatten().expect("it is no hash");
+        self.among(p, &form)
+    }
+
     /// An integer of the same order, and the form of text that has its bits.
     pub fn key(&self, p: &mut Planner) -> Result<(Int, Text)> {
         let form = self.holding(self, true)?.expect("hashes are refused");

@@ -7,6 +7,7 @@ mod compare;
 mod convert;
 mod dot;
 mod hamming;
+mod held;
 mod msb;
 mod one_hot;
 mod product;
@@ -22,6 +23,7 @@ use rustc_hash::FxHashMap;
 use crate::Favor;
 use crate::circuit::{Graph, Wire};
 pub(crate) use convert::{HIDING_BITS, KEY_HEADROOM};
+pub(crate) use held::Keepers;
 pub(crate) use msb::Leading;
 pub(crate) use one_hot::Pick;
 pub(crate) use secret::{NOISE, Secret};
@@ -36,6 +38,8 @@ pub(crate) struct Context {
     masked: FxHashMap<Secret, Secret>,
     /// For a sum of masks, which only the helper knows: the halves that the holders have.
     mask_halves: FxHashMap<Wire, [Wire; 2]>,
+    /// What each table has already.
+    kept: FxHashMap<(u32, Secret, Keepers), held::Kept>,
 }
 
 impl Context {

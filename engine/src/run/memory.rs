@@ -7,7 +7,9 @@ use jos_kernels::{Line, Simd};
 use rayon::prelude::*;
 
 use super::machine::Slot;
-use super::{Chunk, Cut, Ends, Input, Machine, Pass, Runner, Scratch, Seed, Stream, Task};
+use super::{
+    Chore, Chunk, Cut, Ends, Input, Lap, Machine, Runner, Scratch, Seed, Stream, Task, Workshop,
+};
 use crate::{Cancel, Result, Role, Stats};
 
 /// The buffers of the three parties, in one thread.
@@ -28,25 +30,42 @@ pub(crate) struct InMemory<'a> {
     /// Kept from run to run, since fresh memory costs a page fault for every 4 KiB.
     pub desks: &'a mut Vec<Desk>,
     pub stats: Stats,
+    /// Gives the three seeds of a lap, each numbered by the party that does not get it.
+    pub draw: &'a mut dyn FnMut() -> Result<[Seed; 3]>,
+}
+
+fn streams_of(role: Role, seeds: &[Seed; 3]) -> [Stream; 2] {
+    role.peers().map(|peer| Stream::new(&seeds[role.third(peer) as usize]))
 }
 
 impl Runner for InMemory<'_> {
-    fn run(&mut self, pass: &Pass, ends: &[Ends]) -> Result<()> {
-        // Each seed is numbered by the party that does not get it.
-        let seeds = [Seed::random()?, Seed::random()?, Seed::random()?];
+    fn apart(&mut self, rows: usize, chores: Vec<Chore>) -> Result<()> {
+        let seeds = (self.draw)()?;
+        for (role, chore) in Role::ALL.into_iter().zip(chores) {
+            let started = std::time::Instant::now();
+            chore(&Workshop::new(
+                streams_of(role, &seeds),
+                rows,
+                rayon::current_num_threads(),
+                self.cancel,
+            ))?;
+            self.stats.busy[role as usize] += started.elapsed();
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, lap: &Lap, ends: &[Ends]) -> Result<()> {
+        let (seeds, cancel, timed) = ((self.draw)()?, self.cancel, self.timed);
         let tasks = Role::ALL.map(|role| {
-            let (me, streams) = (
-                role as usize,
-                role.peers().map(|peer| Stream::new(&seeds[role.third(peer) as usize])),
-            );
+            let (me, streams) = (role as usize, streams_of(role, &seeds));
             Task {
-                machine: Machine::new(&pass.stage.programs[me], streams, self.backends[me]),
+                machine: Machine::new(&lap.stage.programs[me], streams, self.backends[me]),
                 feed: ends[me].0,
                 sink: ends[me].1,
             }
         });
         let threads = rayon::current_num_threads();
-        let cut = Cut::new(pass.blocks, pass.stage.chunk_range(), pass.segment_blocks, threads);
+        let cut = Cut::new(lap.blocks, lap.stage.chunk_range(), lap.segment_blocks, threads);
         let next = AtomicU64::new(0);
         let work = |desk: &mut Desk| {
             desk.stats = Stats::default();
@@ -55,8 +74,7 @@ impl Runner for InMemory<'_> {
                 if stint >= cut.stints() {
                     return Ok(desk.stats);
                 }
-                let run =
-                    |chunk| self.cancel.check().and_then(|()| desk.run(&tasks, chunk, self.timed));
+                let run = |chunk| cancel.check().and_then(|()| desk.run(&tasks, chunk, timed));
                 (cut.stint(stint).try_for_each(run))
                     .inspect_err(|_| next.store(cut.stints(), Ordering::Relaxed))?;
             }

@@ -1,37 +1,43 @@
-//! Running programs: keystreams, one party's machine, and the in-memory link.
+//! Running a job: a driver takes its passes in order, and each runs programs on one party's machine over some link.
 
-mod carry;
+mod agreement;
 mod chunk;
 mod driver;
 mod feed;
-mod fold;
+mod held;
 mod keystream;
 #[cfg(test)]
 pub(crate) mod ledger;
+mod link;
 mod machine;
 mod memory;
-mod pairs;
+#[cfg(test)]
+mod opening;
+mod pass;
 #[cfg(test)]
 mod privacy;
 mod simd;
-mod tally;
+mod sources;
 #[cfg(test)]
 mod tiling;
 mod totals;
+mod workshop;
 
+pub(crate) use agreement::{Agreement, Extent, Inputs, Seat};
 pub(crate) use chunk::{Chunk, Cut, Hand, Overlap};
-pub(crate) use driver::{Agreement, Ends, Extent, Inputs, Pass, Runner, Seat};
 pub(crate) use feed::{Feed, Loader, Sink, Table, Tables};
 pub(crate) use keystream::{Seed, Stream, random_bytes};
+pub(crate) use link::{Ends, Lap, Runner};
 pub(crate) use machine::{Input, Machine, Results, Scratch, Slot};
 pub(crate) use memory::{Desk, InMemory};
 pub(crate) use simd::chosen_simd;
 pub use simd::simd;
+pub(crate) use workshop::{Chore, Workshop};
 
 /// Bytes before the payload of a frame: its chunk, step and length.
 pub(crate) const FRAME_HEADER: usize = 12;
 
-/// Everything that one party has for one pass over the rows.
+/// Everything that one party has for one lap.
 pub(crate) struct Task<'a> {
     pub machine: Machine<'a>,
     pub feed: &'a dyn Feed,

@@ -4,7 +4,8 @@
 //! which the party lacks, and see which tapped bits change. A tapped bit is *owned* by a stream bit
 //! that flips it in every row and touches no other tapped bit still unowned. If all tapped bits can be
 //! owned in turn, the frames are a one-to-one image of hidden keystream, so they are uniform whatever
-//! the secrets are. A second test shows that the keystream never repeats.
+//! the secrets are. Where a value is opened, the last bits of it that a party receives follow from that value and
+//! the rest; `opening.rs` shows that the value itself tells nothing. A further test shows that the keystream never repeats.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -121,8 +122,8 @@ impl World {
                 chosen_simd().unwrap(),
             );
             machine.pad_hook = hooks[role as usize];
-            let feed: &dyn Feed =
-                if self.plan.folds.is_empty() { &feeds[role as usize] } else { &Noise };
+            let has_one_stage = self.plan.folds.is_empty() && self.plan.tables.is_empty();
+            let feed: &dyn Feed = if has_one_stage { &feeds[role as usize] } else { &Noise };
             Task { machine, feed, sink: None }
         });
         let mut desk = Desk::default();
@@ -154,7 +155,7 @@ impl World {
         let mut counts = Vec::new();
         for (side, kinds) in self.stage().programs[role as usize].received.iter().enumerate() {
             let [mut a, mut b] = [&a[side][..], &b[side][..]];
-            for &kind in kinds {
+            for &(kind, _) in kinds {
                 let [a, b] =
                     [&mut a, &mut b].map(|lines| lines.split_off(..kind.bits() as usize).unwrap());
                 let is_same = a == b;
@@ -193,8 +194,12 @@ impl World {
             }
         }
         let baseline = self.tap(0, [None; 3])[role as usize].clone();
-        let mut unowned: BTreeSet<usize> =
-            (0..baseline.iter().map(Vec::len).sum::<usize>() - spared).collect();
+        let received = self.stage().programs[role as usize].received.iter().flatten();
+        let completing = Vec::from_iter(
+            received.flat_map(|&(kind, completes)| vec![completes; kind.bits() as usize]),
+        );
+        let mut unowned =
+            BTreeSet::from_iter((0..completing.len() - spared).filter(|&bit| !completing[bit]));
         if unowned.is_empty() {
             return unowned;
         }
@@ -302,6 +307,27 @@ fn totals_are_private_on_their_way_into_the_rows() {
 }
 
 #[test]
+fn every_stage_of_order_statistics_is_private() {
+    for (expression, ty) in [
+        ("median(b)", "i4"),
+        ("quantile(a, 0.3) + median(a)", "u3"),
+        ("count_distinct(b)", "text(1)"),
+    ] {
+        for (favor, fresh) in [(Favor::Rounds, true), (Favor::Bits, false)] {
+            let schema =
+                ["a", "b"].map(|name| Field::new(name, ty.parse().unwrap()).nullable(name == "b"));
+            let job =
+                Job::compile(&[expression], &schema, &Options::default().favor(favor).max_rows(20))
+                    .unwrap();
+            assert!(
+                World::private_stages(&World::new(&job, fresh, 20, 0x5A).plan) >= 6,
+                "{expression}"
+            );
+        }
+    }
+}
+
+#[test]
 fn both_passes_of_a_tally_are_private() {
     for fresh in [true, false] {
         let world = World::new(&job("count(a < b)", "i4", Favor::Bits), fresh, 1 << 16, 0x5A);
@@ -317,6 +343,14 @@ fn every_named_protocol_is_private() {
         let job = Job::protocol(op, Some(variant), 12, &Options::default().precision(8)).unwrap();
         for (fresh, secret) in [(true, 0xB7), (false, 0)] {
             let world = World::new(&job, fresh, BLOCK_ROWS, secret);
+            if !job.can_be_sharded() {
+                // A prefix sum is local.
+                assert!(
+                    World::private_stages(&world.plan) > 0 || variant == "prefix-sum",
+                    "{op} by {variant}"
+                );
+                continue;
+            }
             // Without a modulus, the EVH's key is 3 bits short of its ring. What hides the secret then is
             // the length of that key, which the next test checks.
             let spared = if op == "mod2add" { KEY_HEADROOM as usize } else { 0 };

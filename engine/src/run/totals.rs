@@ -1,213 +1,241 @@
-//! Jobs whose result is one row of totals, and the merging of shards.
+//! One party's running totals, for each of a group of input rows.
 
-use std::ops::Range;
+use std::sync::{Mutex, MutexGuard};
 
-use jos_kernels::{Ahead, BLOCK_ROWS, Line};
+use jos_kernels::{BLOCK_ROWS, Line};
 
-use super::carry::Pieces;
-use super::driver::Extent;
-use super::fold::{CANDIDATES, Run, Totals};
-use super::tally::{Bits, tally};
-use super::{Agreement, Chunk, Results, Runner, Seat, Sink, Table};
-use crate::error::refuse;
+use super::driver::State;
+use super::{Chunk, Feed, Loader, Results, Runner, Sink};
+use crate::circuit::Port;
 use crate::job::Folding;
-use crate::share::{Collector, Encoding, Stored, Wanted};
-use crate::{Field, Half, Result, Role, Type};
+use crate::plan::Term;
+use crate::{Result, Role};
 
-/// The rows of one pass, on their way into a party's only total.
-struct Folded<'a> {
-    totals: &'a Totals,
-    bits: &'a Bits,
-    rows: usize,
+/// Candidates for a tournament that a pass adds, and that may wait between passes.
+pub(super) const CANDIDATES: usize = 1 << 21;
+
+/// Where the rows of one block belong.
+#[derive(Clone, Copy)]
+pub(super) enum Run {
+    /// They are `len` folded rows from `first` on, all for total number `total`.
+    OfOneTotal { total: usize, first: usize, len: usize },
+    /// They are the folded row `row`, for `len` totals from `first` on.
+    OfOneRow { row: usize, first: usize, len: usize },
 }
 
-impl Sink for Folded<'_> {
-    fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
-        let run = |first: usize| Run::OfOneTotal {
-            total: 0,
-            first,
-            len: (self.rows - first).min(BLOCK_ROWS),
-        };
-        let runs: Vec<Run> =
-            (chunk.first_row()..).step_by(BLOCK_ROWS).take(chunk.blocks).map(run).collect();
-        let mut pieces = results.words();
-        self.totals.add(&runs, |term| !term.is_tallied, pieces.by_ref());
-        self.bits.keep(chunk, pieces);
-        Ok(())
+/// A party's part of one term.
+enum Part {
+    Sums(Vec<u128>),
+    /// For each limb, layers of one candidate for each total.
+    Candidates(Vec<Vec<u32>>),
+}
+
+pub(super) struct Totals {
+    count: usize,
+    /// Layers of candidates, and where those of the current pass start.
+    layers: usize,
+    first_new_layer: usize,
+    terms: Vec<(Term, Option<Mutex<Part>>)>,
+}
+
+fn limb_of(value: u128, limb: usize) -> u32 {
+    (value >> (32 * limb)) as u32
+}
+
+/// What the top limb carries out is lost anyway, and narrow sums are faster.
+fn subtotal(words: &[u32], is_top_limb: bool) -> u64 {
+    match is_top_limb {
+        true => words.iter().fold(0u32, |sum, &word| sum.wrapping_add(word)).into(),
+        false => words.iter().map(|&word| u64::from(word)).sum(),
     }
 }
 
-impl Agreement<'_> {
-    pub(super) fn totals(
-        &self,
-        runner: &mut dyn Runner,
-        mut seats: Vec<Seat>,
-    ) -> Result<Vec<Collector>> {
-        // A job that has shards has no further pass.
-        let first = &self.plan.folds[0];
-        let passes = match self.inputs.extent {
-            Extent::Merge { .. } => vec![self.merged(runner, first, &seats)?],
-            _ => self.folded(runner, &seats)?,
+fn lock(part: &Mutex<Part>) -> MutexGuard<'_, Part> {
+    part.lock().expect("no fold panicked")
+}
+
+impl Totals {
+    /// `count` totals of no rows, for each party.
+    pub fn of_each(states: &[State], folding: &Folding, count: usize) -> Vec<Totals> {
+        states.iter().map(|state| Totals::new(state.seat.role, &folding.terms, count)).collect()
+    }
+
+    fn new(role: Role, terms: &[Term], count: usize) -> Totals {
+        let part = |term: &Term| match term.neutral {
+            None => Part::Sums(vec![0; count]),
+            Some(neutral) => Part::Candidates(
+                (0..term.limbs())
+                    .map(|limb| {
+                        vec![if role == Role::Evh { limb_of(neutral, limb) } else { 0 }; count]
+                    })
+                    .collect(),
+            ),
         };
-        let (stage, columns) = match self.inputs.extent {
-            Extent::Shard { .. } => {
-                (&first.stages.subtotals, self.subtotal_columns(first, &self.inputs.folded_rows()))
+        let terms = terms
+            .iter()
+            .map(|term| (*term, term.has_part_for(role).then(|| Mutex::new(part(term)))))
+            .collect();
+        Totals { count, layers: 1, first_new_layer: 1, terms }
+    }
+
+    fn candidates(&mut self) -> impl Iterator<Item = &mut Vec<u32>> {
+        let parts = self
+            .terms
+            .iter_mut()
+            .flat_map(|(_, part)| part)
+            .map(|part| part.get_mut().expect("no fold panicked"));
+        parts.flat_map(
+            |part| if let Part::Candidates(limbs) = part { &mut limbs[..] } else { &mut [] },
+        )
+    }
+
+    fn set_layers(&mut self, layers: usize) {
+        let len = layers * self.count;
+        self.candidates().for_each(|limb| limb.resize(len, 0));
+        self.layers = layers;
+    }
+
+    /// Makes room for this many more folded rows.
+    pub fn expect(&mut self, rows: usize) {
+        self.first_new_layer = self.layers;
+        self.set_layers(self.layers + rows);
+    }
+
+    /// Takes in blocks of rows, as `runs` place them. `pieces` are the limbs of each term that `is_given`.
+    pub fn add<'a>(
+        &self,
+        runs: &[Run],
+        is_given: fn(&Term) -> bool,
+        mut pieces: impl Iterator<Item = &'a [u32]>,
+    ) {
+        let terms = self.terms.iter().filter(|(term, _)| is_given(term));
+        for (term, part) in terms.filter_map(|(term, part)| Some((term, part.as_ref()?))) {
+            for (limb, piece) in pieces.by_ref().take(term.limbs()).enumerate() {
+                let add = |sum: &mut u128, value: u64| {
+                    *sum = sum.wrapping_add(u128::from(value) << (32 * limb))
+                };
+                let blocks = || runs.iter().zip(piece.chunks(BLOCK_ROWS));
+                // The long part of a sum is done before the lock is taken, so threads seldom wait.
+                let subtotals: Vec<u64> = blocks()
+                    .map(|(run, words)| match *run {
+                        Run::OfOneTotal { len, .. } if term.neutral.is_none() => {
+                            subtotal(&words[..len], limb + 1 == term.limbs())
+                        }
+                        _ => 0,
+                    })
+                    .collect();
+                let mut part = lock(part);
+                for ((run, words), subtotal) in blocks().zip(subtotals) {
+                    match (&mut *part, *run) {
+                        (Part::Sums(sums), Run::OfOneTotal { total, .. }) => {
+                            add(&mut sums[total], subtotal)
+                        }
+                        (Part::Sums(sums), Run::OfOneRow { first, len, .. }) => sums[first..]
+                            [..len]
+                            .iter_mut()
+                            .zip(words)
+                            .for_each(|(sum, &word)| add(sum, word.into())),
+                        (Part::Candidates(limbs), Run::OfOneTotal { total, first, len }) => {
+                            let places = limbs[limb]
+                                [(self.first_new_layer + first) * self.count + total..]
+                                .iter_mut()
+                                .step_by(self.count);
+                            places.zip(&words[..len]).for_each(|(place, &word)| *place = word);
+                        }
+                        (Part::Candidates(limbs), Run::OfOneRow { row, first, len }) => {
+                            limbs[limb][(self.first_new_layer + row) * self.count + first..][..len]
+                                .copy_from_slice(&words[..len]);
+                        }
+                    }
+                }
             }
-            _ => (&self.plan.last, self.plan.outputs.clone()),
-        };
-        let (header, sinks) = self.collectors(&mut seats, 0..1, columns)?;
-        runner.pass(stage, 1, &[&header], &self.with_totals(&seats, &passes, 0), &sinks)?;
-        Ok(sinks)
-    }
-
-    /// For each pass over the rows, the totals of each of `seats`.
-    pub(super) fn folded(
-        &self,
-        runner: &mut dyn Runner,
-        seats: &[Seat],
-    ) -> Result<Vec<Vec<Totals>>> {
-        let mut passes = Vec::new();
-        for folding in &self.plan.folds {
-            let carried = self.carried(runner, &folding.stages.terms, seats, &passes, 0..1)?;
-            passes.push(self.fold_rows(runner, folding, seats, &carried)?);
         }
-        Ok(passes)
     }
 
-    fn merged(
-        &self,
+    /// Fills `out` with one limb of a term, from element `first` on. What lies beyond the end is zero.
+    pub fn load(&self, term: u32, limb: u32, first: usize, out: &mut [Line]) {
+        let out: &mut [u32] = bytemuck::cast_slice_mut(out);
+        out.fill(0);
+        match &*lock(
+            self.terms[term as usize].1.as_ref().expect("a party loads only its own parts"),
+        ) {
+            Part::Sums(sums) => out
+                .iter_mut()
+                .zip(&sums[first..])
+                .for_each(|(word, &sum)| *word = limb_of(sum, limb as usize)),
+            Part::Candidates(limbs) => out
+                .iter_mut()
+                .zip(&limbs[limb as usize][first..])
+                .for_each(|(word, &candidate)| *word = candidate),
+        }
+    }
+
+    /// Plays off the candidates of each of `parties` in pairs, until `at_most` are left or one for each total.
+    pub fn play_off(
+        parties: &mut [Totals],
         runner: &mut dyn Runner,
         folding: &Folding,
-        seats: &[Seat],
-    ) -> Result<Vec<Totals>> {
-        self.check_subtotals(folding)?;
-        let mut parties = Totals::of_each(seats, folding, 1);
-        for (seat, totals) in seats.iter().zip(&mut parties) {
-            add_subtotals(seat, totals, self.inputs.parts.len())?;
-        }
-        Totals::play_off(&mut parties, runner, folding, 1)?;
-        Ok(parties)
-    }
-
-    fn fold_rows(
-        &self,
-        runner: &mut dyn Runner,
-        folding: &Folding,
-        seats: &[Seat],
-        carried: &[Pieces],
-    ) -> Result<Vec<Totals>> {
-        let mut parties = Totals::of_each(seats, folding, 1);
-        let (all, has_candidates) =
-            (self.inputs.folded_rows(), folding.terms.iter().any(|term| term.neutral.is_some()));
-        let step = Bits::most_rows(&folding.terms).min(if has_candidates {
-            CANDIDATES
-        } else {
-            usize::MAX
-        });
-        for first_index in all.clone().step_by(step) {
-            let rows = (all.end - first_index).min(step as u64) as usize;
-            parties.iter_mut().for_each(|totals| totals.expect(rows));
-            let feeds = self.with_carried(seats, carried, first_index - all.start);
-            let bits: Vec<Bits> = parties.iter().map(|_| Bits::new(&folding.terms, rows)).collect();
-            let sinks: Vec<Folded> = parties
+        at_most: usize,
+    ) -> Result<()> {
+        let count = parties[0].count;
+        while parties[0].layers > 1 && parties[0].layers * count > at_most {
+            let (layers, pairs) = (parties[0].layers, parties[0].layers / 2 * count);
+            if folding.terms.iter().all(|term| term.neutral.is_none()) {
+                parties.iter_mut().for_each(|totals| totals.set_layers(1));
+                break;
+            }
+            let rounds: Vec<Round> = parties
                 .iter()
-                .zip(&bits)
-                .map(|(totals, bits)| Folded { totals, bits, rows })
+                .map(|totals| Round { totals, first: layers % 2 * count, pairs })
                 .collect();
-            runner.pass(
-                &folding.stages.terms,
-                rows.div_ceil(BLOCK_ROWS) as u64,
-                &self.inputs.tables,
-                &feeds,
-                &sinks,
+            runner.lap(
+                &folding.stages.matches,
+                pairs.div_ceil(BLOCK_ROWS) as u64,
+                &[],
+                &rounds,
+                &rounds,
             )?;
-            tally(bits, &parties, runner, folding)?;
-            Totals::play_off(&mut parties, runner, folding, CANDIDATES / 4)?;
-        }
-        Totals::play_off(&mut parties, runner, folding, 1)?;
-        Ok(parties)
-    }
-
-    /// Their names say what they are of, so that a merge can tell whether it has every row once.
-    fn subtotal_columns(&self, folding: &Folding, rows: &Range<u64>) -> Vec<Stored> {
-        let column = |(index, term): (usize, &crate::plan::Term)| {
-            let field = Field::new(
-                format!(
-                    "subtotal {index} of job {} up to row {} from {}",
-                    self.job_tag, rows.end, rows.start
-                ),
-                Type::Unsigned(term.width),
-            );
-            Stored { field, encoding: Encoding::Additive, width: term.width, fresh: false }
-        };
-        folding.terms.iter().enumerate().map(column).collect()
-    }
-
-    fn check_subtotals(&self, folding: &Folding) -> Result<()> {
-        let Range { start: mut next, end } = self.inputs.folded_rows();
-        for (index, part) in self.inputs.parts.iter().enumerate() {
-            let claimed_end =
-                part.columns[0].field.name().rsplit(' ').nth(2).and_then(|row| row.parse().ok());
-            match claimed_end.filter(|&end| {
-                part.rows == 1 && part.columns == self.subtotal_columns(folding, &(next..end))
-            }) {
-                Some(end) => next = end,
-                None => refuse!(
-                    "part {index} is not this job's shard from row {next} on: give the results of all shards, in order"
-                ),
-            }
-        }
-        if next != end {
-            refuse!(
-                "the shards reach row {next} of {end}: give the results of all shards, in order"
-            );
+            parties.iter_mut().for_each(|totals| totals.set_layers(layers.div_ceil(2)));
         }
         Ok(())
     }
+}
 
-    /// The merge of a job that has a result for each row: each holder puts its parts end to end.
-    pub(super) fn joined_parts(
-        &self,
-        seats: Vec<Seat>,
-        rows: Range<u64>,
-    ) -> Result<Vec<Collector>> {
-        let (parts, fields) =
-            (&self.inputs.parts, self.plan.outputs.iter().map(|output| &output.field));
-        let covered = parts.iter().try_fold(rows.start, |next, part| {
-            (part.first_row == next && part.fields().iter().eq(fields.clone()))
-                .then_some(next + part.rows)
-        });
-        if parts.is_empty() || covered != Some(rows.end) {
-            refuse!(
-                "the parts are not this job's shards of rows {rows:?}: give the results of all shards, in order"
+/// Candidate `first + i` meets `first + pairs + i`, and the winner takes the place of the first. A chunk is
+/// read before its winners are stored, and no other chunk reads their places.
+struct Round<'a> {
+    totals: &'a Totals,
+    first: usize,
+    pairs: usize,
+}
+
+impl Feed for Round<'_> {
+    fn open(&self, _: Chunk) -> Result<Loader<'_>> {
+        Ok(Box::new(move |port, tile, out, _| {
+            let Port::Term { term, candidate, limb, .. } = port else {
+                unreachable!("a round reads only candidates")
+            };
+            self.totals.load(
+                term,
+                limb,
+                self.first + candidate as usize * self.pairs + tile.first_row(),
+                out,
             );
-        }
-        let holders = seats.into_iter().filter_map(|seat| Some((seat.parts, seat.destination?)));
-        holders
-            .map(|(parts, destination)| Collector::holding(Half::concat(parts)?, destination))
-            .collect()
+        }))
     }
 }
 
-fn add_subtotals(seat: &Seat, totals: &mut Totals, parts: usize) -> Result<()> {
-    totals.expect(parts);
-    for (first, part) in seat.parts.iter().enumerate() {
-        let (table, mut limbs) =
-            (Table::of_holder(part, 0..part.header.columns.len(), || Wanted::All), Vec::new());
-        let block = Chunk { first_block: 0, blocks: 1 };
-        let row = table.rows(block)?;
-        for (column, stored) in part.header.columns.iter().enumerate() {
-            let limb = |piece| {
-                let mut lines = [Line([0; 16]); 32];
-                row.copy(column, piece, block, &mut lines, &mut Ahead::default());
-                u128::from(lines[0].0[0]) << (32 * piece)
-            };
-            // A value is `E - K`, and the parts of a total add up.
-            let side: u128 = (0..stored.limbs()).map(limb).sum();
-            let part = if seat.role == Role::Kh { side.wrapping_neg() } else { side };
-            limbs.extend((0..stored.limbs()).map(|piece| (part >> (32 * piece)) as u32));
+impl Sink for Round<'_> {
+    fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
+        let (mut pieces, len) =
+            (results.words(), (self.pairs - chunk.first_row()).min(chunk.blocks * BLOCK_ROWS));
+        for part in self.totals.terms.iter().flat_map(|(_, part)| part) {
+            if let Part::Candidates(limbs) = &mut *lock(part) {
+                limbs.iter_mut().zip(&mut pieces).for_each(|(limb, winners)| {
+                    limb[self.first + chunk.first_row()..][..len].copy_from_slice(&winners[..len])
+                });
+            }
         }
-        totals.add(&[Run::OfOneTotal { total: 0, first, len: 1 }], |_| true, limbs.chunks(1));
+        Ok(())
     }
-    Ok(())
 }

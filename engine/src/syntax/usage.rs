@@ -85,10 +85,16 @@ impl<'a> Groups<'a> {
             Form::Call(name) if ["min", "max", "clip"].contains(&&**name) => {
                 return self.join(&operands, true);
             }
+            Form::Call(name)
+                if ["median", "quantile"].contains(&&**name) && !operands.is_empty() =>
+            {
+                self.leader(operands[0]).is_computed = true;
+                return self.join(&operands[..1], true);
+            }
             Form::Call(name) if ["argmin", "argmax"].contains(&&**name) => {
                 _ = self.join(&operands, true)
             }
-            Form::Call(name) if ["count", "is_empty"].contains(&&**name) => {}
+            Form::Call(name) if ["count", "count_distinct", "is_empty"].contains(&&**name) => {}
             form => {
                 let is_dated = matches!(form, Form::Call(name) if OF_DATES.contains(&&**name));
                 operands.iter().for_each(|&operand| self.leader(operand).is_dated |= is_dated);

@@ -103,9 +103,16 @@ fn check(op: &str, variant: &str, bits: u32, setups: &[Setup], [a, b]: [&[u64]; 
     }
 }
 
+/// `tables.rs` has the others.
+fn of_each_row() -> impl Iterator<Item = (&'static str, &'static str)> {
+    Job::protocols()
+        .into_iter()
+        .filter(|(op, _)| !["shuffle", "sort", "scan", "compact"].contains(op))
+}
+
 /// With 40 further sign bits or 16 key pairs, the Monte Carlo algorithms can be held to every row.
 fn protocols() -> impl Iterator<Item = (&'static str, &'static str)> {
-    Job::protocols().into_iter().map(|(op, variant)| match variant.split(':').next().unwrap() {
+    of_each_row().map(|(op, variant)| match variant.split(':').next().unwrap() {
         "less-zero" => (op, "less-zero:40"),
         "multi-less-zero" => (op, "multi-less-zero:40,3"),
         "two-keys" => (op, "two-keys:16"),
@@ -230,8 +237,7 @@ fn counted(job: &Job, link: Link, computed: bool) -> ([f64; 2], u32) {
 fn every_cost_is_the_one_in_the_manual() {
     let manual = include_str!("../../../docs/paper.md");
     let mut missing = Vec::new();
-    for (op, variant) in Job::protocols()
-        .into_iter()
+    for (op, variant) in of_each_row()
         .filter(|entry| entry.1 != "default" || !["ltz", "lt", "a2x", "x2a"].contains(&entry.0))
     {
         let job = job(op, variant, 32);

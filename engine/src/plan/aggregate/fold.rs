@@ -49,6 +49,10 @@ pub struct Stages<T> {
 }
 
 impl<T> Stages<T> {
+    pub fn all(&self) -> [&T; 4] {
+        [&self.terms, &self.tallies, &self.matches, &self.subtotals]
+    }
+
     pub fn map<U>(&self, f: impl Fn(&T) -> U) -> Stages<U> {
         Stages {
             terms: f(&self.terms),
@@ -101,9 +105,15 @@ impl Folds {
         &mut self.passes[self.current]
     }
 
-    pub(in crate::plan) fn finished(mut self) -> Folds {
+    /// All that its stages compute.
+    pub(in crate::plan) fn wires(&self) -> impl Iterator<Item = Wire> {
+        let stages = self.passes.iter().flat_map(|pass| pass.results.all()).chain(&self.vectors);
+        stages.flatten().flatten().copied()
+    }
+
+    pub(in crate::plan) fn finished(mut self, holds_tables: bool) -> Folds {
         self.passes.truncate(self.needed);
-        let has_shards = !self.has_totals_in_rows();
+        let has_shards = !self.has_totals_in_rows() && !holds_tables;
         for pass in &mut self.passes {
             if !has_shards {
                 pass.results.subtotals = Default::default();
@@ -187,12 +197,22 @@ fn tally(p: &mut Planner, bit: Int, index: usize, term: Term) {
 }
 
 pub fn sum_over_rows(p: &mut Planner, x: Int) -> Int {
-    let range = hull(
-        p.ints.range(x).map(|end| end * p.choices.row_limit).into_iter().chain([BigInt::zero()]),
-    );
+    sum_of_at_most(p, x, p.choices.row_limit)
+}
+
+/// `x` of the only row that `is_chosen`.
+pub fn of_one_row(p: &mut Planner, is_chosen: Secret, x: Int) -> Int {
+    let gated = p.ints.gated(Some(is_chosen), x);
+    let sum = sum_of_at_most(p, gated, 1);
+    p.ints.within(sum, p.ints.range(x))
+}
+
+/// The sum over the rows, of which at most `rows` are not zero.
+fn sum_of_at_most(p: &mut Planner, x: Int, rows: u64) -> Int {
+    let range = hull(p.ints.range(x).map(|end| end * rows).into_iter().chain([BigInt::zero()]));
     if width_of(&range) > RING_BITS {
         let limbs: Vec<Int> =
-            p.ints.digits(x).into_iter().map(|digit| sum_over_rows(p, digit)).collect();
+            p.ints.digits(x).into_iter().map(|digit| sum_of_at_most(p, digit, rows)).collect();
         return p.ints.with_limbs(&limbs, range);
     }
     let is_tallied =

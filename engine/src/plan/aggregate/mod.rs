@@ -2,6 +2,7 @@
 
 mod extremes;
 mod fold;
+mod order;
 mod spread;
 mod sums;
 
@@ -13,41 +14,44 @@ use super::number::{ErrorBound, Fixed, Notation, Number, Truth};
 use super::value::{Data, Presence, Value};
 use crate::Result;
 use crate::error::refuse;
+pub use order::Ordered;
 use spread::Statistic;
+
+/// It also takes a number that is the same for equal first arguments.
+type Body = fn(&mut Planner, &[Value], usize) -> Result<Value>;
 
 pub struct Aggregate {
     pub name: &'static str,
     arguments: usize,
-    body: fn(&mut Planner, &[Value]) -> Result<Value>,
+    body: Body,
 }
 
-const fn of(
-    name: &'static str,
-    arguments: usize,
-    body: fn(&mut Planner, &[Value]) -> Result<Value>,
-) -> Aggregate {
+const fn of(name: &'static str, arguments: usize, body: Body) -> Aggregate {
     Aggregate { name, arguments, body }
 }
 
-pub const AGGREGATES: [Aggregate; 13] = [
-    of("all", 1, |p, x| exists(p, &x[0], false)),
-    of("any", 1, |p, x| exists(p, &x[0], true)),
-    of("argmax", 1, |p, x| extremes::row(p, &x[0], true, true)),
-    of("argmin", 1, |p, x| extremes::row(p, &x[0], false, true)),
-    of("corr", 2, |p, x| spread::statistic(p, x, Statistic::Correlation)),
-    of("count", 1, |p, x| Ok(count(p, &x[0]))),
-    of("cov", 2, |p, x| spread::statistic(p, x, Statistic::Covariance)),
-    of("max", 1, |p, x| extremes::row(p, &x[0], true, false)),
-    of("mean", 1, |p, x| sums::mean(p, &x[0])),
-    of("min", 1, |p, x| extremes::row(p, &x[0], false, false)),
-    of("std", 1, |p, x| spread::statistic(p, x, Statistic::Deviation)),
-    of("sum", 1, |p, x| sums::total(p, &x[0])),
-    of("var", 1, |p, x| spread::statistic(p, x, Statistic::Covariance)),
+pub const AGGREGATES: [Aggregate; 16] = [
+    of("all", 1, |p, x, _| exists(p, &x[0], false)),
+    of("any", 1, |p, x, _| exists(p, &x[0], true)),
+    of("argmax", 1, |p, x, _| extremes::row(p, &x[0], true, true)),
+    of("argmin", 1, |p, x, _| extremes::row(p, &x[0], false, true)),
+    of("corr", 2, |p, x, _| spread::statistic(p, x, Statistic::Correlation)),
+    of("count", 1, |p, x, _| Ok(count(p, &x[0]))),
+    of("count_distinct", 1, |p, x, id| order::count_distinct(p, &x[0], id)),
+    of("cov", 2, |p, x, _| spread::statistic(p, x, Statistic::Covariance)),
+    of("max", 1, |p, x, _| extremes::row(p, &x[0], true, false)),
+    of("mean", 1, |p, x, _| sums::mean(p, &x[0])),
+    of("median", 1, |p, x, id| order::median(p, &x[0], id)),
+    of("min", 1, |p, x, _| extremes::row(p, &x[0], false, false)),
+    of("quantile", 2, |p, x, id| order::quantile(p, [&x[0], &x[1]], id)),
+    of("std", 1, |p, x, _| spread::statistic(p, x, Statistic::Deviation)),
+    of("sum", 1, |p, x, _| sums::total(p, &x[0])),
+    of("var", 1, |p, x, _| spread::statistic(p, x, Statistic::Covariance)),
 ];
 
 impl Aggregate {
     /// Folds in the current pass, and leaves as the current one the last that it needs.
-    pub fn over_rows(&self, p: &mut Planner, arguments: &[Value]) -> Result<Value> {
+    pub fn over_rows(&self, p: &mut Planner, arguments: &[Value], id: usize) -> Result<Value> {
         if arguments.is_empty() && self.name == "count" {
             return Ok(Number::whole(rows_with(p, None)).into());
         }
@@ -64,7 +68,7 @@ impl Aggregate {
                 let count = rows_with(p, Some(lost));
                 p.for_totals(|p| p.ints.nonzero(count))
             });
-        Ok((self.body)(p, arguments)?.with_lost(lost))
+        Ok((self.body)(p, arguments, id)?.with_lost(lost))
     }
 }
 

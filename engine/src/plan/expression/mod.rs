@@ -244,7 +244,8 @@ fn planned(p: &mut Planner, expr: &Expr, operands: &[Step], id: usize, text: &st
     let value = match aggregate_of(expr) {
         Some(aggregate) => {
             p.folds.current = level.passes;
-            let total = aggregate.over_rows(p, &values);
+            let total =
+                aggregate.over_rows(p, &values, operands.first().map_or(0, |operand| operand.id));
             level = Level {
                 input_row: p.folds.has_other,
                 other_row: false,

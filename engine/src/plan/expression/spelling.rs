@@ -2,7 +2,7 @@
 //! so only a synonym or a plain slip of the fingers gets a "did you mean".
 
 /// Other languages' names for our functions.
-const SYNONYMS: [(&str, &[&str]); 23] = [
+const SYNONYMS: [(&str, &[&str]); 25] = [
     ("abs", &["absolute", "fabs"]),
     ("acos", &["arccos"]),
     ("asin", &["arcsin"]),
@@ -13,6 +13,7 @@ const SYNONYMS: [(&str, &[&str]); 23] = [
     ("coalesce", &["fillna", "ifnull", "nvl"]),
     ("corr", &["cor", "pearson"]),
     ("cos", &["cosine"]),
+    ("count_distinct", &["n_unique", "nunique"]),
     ("cov", &["covar_samp", "covariance"]),
     ("degrees", &["rad2deg"]),
     ("is_empty", &["isna", "isnan", "isnull", "is_null"]),
@@ -20,6 +21,7 @@ const SYNONYMS: [(&str, &[&str]); 23] = [
     ("max", &["amax", "greatest", "maximum"]),
     ("mean", &["average", "avg"]),
     ("min", &["amin", "least", "minimum"]),
+    ("quantile", &["percentile_cont", "quantile_cont"]),
     ("radians", &["deg2rad"]),
     ("sigmoid", &["expit", "logistic"]),
     ("sin", &["sine"]),
@@ -29,7 +31,7 @@ const SYNONYMS: [(&str, &[&str]); 23] = [
 ];
 
 /// Functions that are short formulas here.
-const FORMULAS: [(&str, &str); 18] = [
+const FORMULAS: [(&str, &str); 19] = [
     ("acosh", "log(x + sqrt(x*x - 1))"),
     ("asinh", "sign(x) * log(abs(x) + sqrt(x*x + 1))"),
     ("atanh", "log((1 + x) / (1 - x)) / 2"),
@@ -42,6 +44,7 @@ const FORMULAS: [(&str, &str); 18] = [
     ("log1p", "log(1 + x)"),
     ("logit", "log(x / (1 - x))"),
     ("mod", "x % y"),
+    ("percentile", "quantile(x, percent / 100)"),
     ("pow", "x ** y"),
     ("power", "x ** y"),
     ("relu", "max(x, 0)"),

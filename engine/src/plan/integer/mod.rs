@@ -2,6 +2,7 @@
 //! ring that its widest use needs.
 
 mod compare;
+mod moved;
 mod scale;
 mod shift;
 mod wide;
@@ -14,6 +15,7 @@ use rustc_hash::FxHashMap;
 
 use crate::Favor;
 use crate::protocol::{Context, Secret, Widened};
+pub use moved::Mover;
 pub use scale::top_of;
 pub use wide::DIGIT_BITS;
 use wide::Shape;

@@ -25,6 +25,7 @@ pub use error_bound::{ErrorBound, times};
 pub use fixed::{Fixed, fine_unit};
 pub use float::{Float, Normal, fraction_bits};
 pub use float_order::KeyFormat;
+pub use floor_division::by_positive;
 pub use quotient::Quotient;
 pub use round::{Division, Rounding, floor_divide, rounded};
 

@@ -5,14 +5,14 @@ use std::sync::Mutex;
 
 use jos_kernels::{Ahead, BLOCK_ROWS, Buffer, Line, Simd, vector_line};
 
-use super::carry::Pieces;
-use super::driver::Later;
-use super::fold::{CANDIDATES, Run, Totals, count_from};
-use super::{Agreement, Chunk, Feed, Loader, Results, Runner, Seat, Sink, Tables};
+use super::carry::{Pieces, carried};
 use crate::Result;
 use crate::circuit::{Port, Program};
 use crate::job::Folding;
-use crate::share::{Collector, Header};
+use crate::run::driver::{Scene, State};
+use crate::run::sources::count_from;
+use crate::run::totals::{CANDIDATES, Run, Totals};
+use crate::run::{Agreement, Chunk, Extent, Feed, Loader, Results, Runner, Sink, Tables};
 
 /// What a party keeps of each side of a tile.
 const SIDE_BYTES: usize = 16 << 20;
@@ -186,117 +186,96 @@ fn blocks_of(rows: &Range<u64>) -> Range<u64> {
     rows.start / BLOCK_ROWS as u64..rows.end.div_ceil(BLOCK_ROWS as u64)
 }
 
-impl Agreement<'_> {
-    pub(super) fn all_pairs(
-        &self,
-        runner: &mut dyn Runner,
-        seats: &[Seat],
-        header: &Header,
-        sinks: &[Collector],
-    ) -> Result<()> {
-        for group in spans(self.inputs.tables[0].rows, self.side_rows().min(MAX_GROUP_ROWS)) {
-            let (blocks, mut passes) = (blocks_of(&group), Vec::new());
-            for folding in &self.plan.folds {
-                let mut inputs = self.sides(runner, folding, seats, INPUT, group.clone())?;
-                let carried =
-                    self.carried(runner, &folding.stages.terms, seats, &passes, blocks.clone())?;
-                inputs
-                    .iter_mut()
-                    .zip(carried)
-                    .for_each(|(side, carried)| side.pieces.0.extend(carried.0));
-                passes.push(self.fold_pairs(runner, folding, seats, &inputs)?);
+/// The stretches of the input for which the job's passes run in turn. Only pairs need more than one.
+pub fn groups(job: &Agreement) -> Vec<Range<u64>> {
+    let (rows, has_pairs) = (
+        job.inputs.tables[0].rows,
+        job.inputs.has_other && !matches!(job.inputs.extent, Extent::Merge { .. }),
+    );
+    if has_pairs && rows > 0 {
+        spans(rows, side_rows(job).min(MAX_GROUP_ROWS)).collect()
+    } else {
+        vec![Range { start: 0, end: rows }]
+    }
+}
+
+/// The most rows that a side may have.
+fn side_rows(job: &Agreement) -> usize {
+    let stored_lines: usize = job.plan.inputs.iter().map(|input| input.lines()).sum();
+    whole_blocks(
+        SIDE_BYTES / (stored_lines.div_ceil(8) + 4 * job.plan.dot_words.iter().sum::<usize>()),
+    )
+}
+
+/// The totals of `fold` over the whole second table, for each row of the group.
+pub fn pairs(scene: &mut Scene, runner: &mut dyn Runner, fold: usize) -> Result<()> {
+    let (folding, others) = (&scene.job.plan.folds[fold], scene.job.inputs.folded_rows());
+    if scene.group.is_empty() {
+        return Ok(());
+    }
+    let mut inputs = sides(scene, runner, folding, INPUT, scene.group.clone())?;
+    let carried = carried(scene, runner, &folding.stages.terms)?;
+    inputs.iter_mut().zip(carried).for_each(|(side, carried)| side.pieces.0.extend(carried.0));
+
+    let (count, other_rows) = (inputs[0].rows, others.end - others.start);
+    let mut parties = Totals::of_each(&scene.states, folding, count);
+    let has_candidates = folding.terms.iter().any(|term| term.neutral.is_some());
+    let most_rows = if has_candidates { whole_blocks(CANDIDATES / count) } else { usize::MAX };
+    for stretch in spans(other_rows, side_rows(scene.job).min(MAX_STRETCH_ROWS).min(most_rows)) {
+        let first_index = others.start + stretch.start;
+        let stretch = sides(scene, runner, folding, OTHER, stretch)?;
+        let (long, blocks) = Tile::layout([count, stretch[0].rows]);
+        parties.iter_mut().for_each(|totals| totals.expect(stretch[0].rows));
+        let tile = |(party, state): (usize, &State)| {
+            let sides = [&inputs[party], &stretch[party]];
+            let short_vectors = sides[1 - long].vectors_by_row();
+            Tile {
+                sides,
+                long,
+                short_vectors,
+                first_index,
+                totals: &parties[party],
+                simd: state.seat.simd,
             }
-            let sinks: Vec<Later> = sinks.iter().map(|sink| Later(sink, blocks.start)).collect();
-            let tables = [&self.inputs.tables[self.inputs.joined()], &[header]].concat();
-            let feeds = self.with_totals(seats, &passes, blocks.start);
-            runner.pass(&self.plan.last, blocks.end - blocks.start, &tables, &feeds, &sinks)?;
-        }
-        Ok(())
-    }
-
-    /// The most rows that a side may have.
-    fn side_rows(&self) -> usize {
-        let stored_lines: usize = self.plan.inputs.iter().map(|input| input.lines()).sum();
-        whole_blocks(
-            SIDE_BYTES / (stored_lines.div_ceil(8) + 4 * self.plan.dot_words.iter().sum::<usize>()),
-        )
-    }
-
-    /// Each party's totals over the whole second table, for its side of some `inputs`.
-    fn fold_pairs(
-        &self,
-        runner: &mut dyn Runner,
-        folding: &Folding,
-        seats: &[Seat],
-        inputs: &[Side],
-    ) -> Result<Vec<Totals>> {
-        let (count, others) = (inputs[0].rows, self.inputs.folded_rows());
-        let mut parties = Totals::of_each(seats, folding, count);
-        let has_candidates = folding.terms.iter().any(|term| term.neutral.is_some());
-        let most_rows = if has_candidates { whole_blocks(CANDIDATES / count) } else { usize::MAX };
-        for stretch in
-            spans(others.end - others.start, self.side_rows().min(MAX_STRETCH_ROWS).min(most_rows))
-        {
-            let first_index = others.start + stretch.start;
-            let stretch = self.sides(runner, folding, seats, OTHER, stretch)?;
-            let (long, blocks) = Tile::layout([count, stretch[0].rows]);
-            parties.iter_mut().for_each(|totals| totals.expect(stretch[0].rows));
-            let tile = |(party, seat): (usize, &Seat)| {
-                let sides = [&inputs[party], &stretch[party]];
-                let short_vectors = sides[1 - long].vectors_by_row();
-                Tile {
-                    sides,
-                    long,
-                    short_vectors,
-                    first_index,
-                    totals: &parties[party],
-                    simd: seat.simd,
-                }
-            };
-            let tiles: Vec<Tile> = seats.iter().enumerate().map(tile).collect();
-            runner.pass(&folding.stages.terms, blocks as u64, &[], &tiles, &tiles)?;
-            Totals::play_off(&mut parties, runner, folding, CANDIDATES / 4)?;
-        }
-        Totals::play_off(&mut parties, runner, folding, 1)?;
-        Ok(parties)
-    }
-
-    /// Each party's share of these `rows` of the input, or of the second table.
-    fn sides(
-        &self,
-        runner: &mut dyn Runner,
-        folding: &Folding,
-        seats: &[Seat],
-        side: usize,
-        rows: Range<u64>,
-    ) -> Result<Vec<Side>> {
-        let (joined, words) = (self.inputs.joined(), &self.plan.dot_words[..]);
-        let tables = if side == INPUT { joined } else { joined.end..self.inputs.tables.len() };
-        let Range { start, end } = blocks_of(&rows);
-        let feeds: Vec<Tables> =
-            seats.iter().map(|seat| self.feed(seat, tables.clone(), start)).collect();
-        let vectors: Vec<Vectors> =
-            seats.iter().map(|_| Vectors::new(words, end - start)).collect();
-        if !words.is_empty() {
-            runner.pass(
-                &self.plan.vectors[side],
-                end - start,
-                &self.inputs.tables[tables],
-                &feeds,
-                &vectors,
-            )?;
-        }
-        let gather = |((seat, feed), vectors): ((&Seat, &Tables), Vectors)| {
-            let pieces =
-                read_pieces(&folding.stages.terms.programs[seat.role as usize], feed, end - start)?;
-            Ok(Side {
-                rows: (rows.end - rows.start) as usize,
-                pieces,
-                vectors: vectors.into_blocks(),
-            })
         };
-        seats.iter().zip(&feeds).zip(vectors).map(gather).collect()
+        let tiles: Vec<Tile> = scene.states.iter().enumerate().map(tile).collect();
+        runner.lap(&folding.stages.terms, blocks as u64, &[], &tiles, &tiles)?;
+        Totals::play_off(&mut parties, runner, folding, CANDIDATES / 4)?;
+        scene.meter.advance(stretch[0].rows as f64 / other_rows as f64);
     }
+    Totals::play_off(&mut parties, runner, folding, 1)?;
+    scene.keep_totals(fold, parties);
+    Ok(())
+}
+
+/// Each party's share of these `rows` of the input, or of the second table.
+fn sides(
+    scene: &Scene,
+    runner: &mut dyn Runner,
+    folding: &Folding,
+    side: usize,
+    rows: Range<u64>,
+) -> Result<Vec<Side>> {
+    let Agreement { plan, inputs, .. } = scene.job;
+    let (joined, words) = (inputs.joined(), &plan.dot_words[..]);
+    let tables = if side == INPUT { joined } else { joined.end..inputs.tables.len() };
+    let Range { start, end } = blocks_of(&rows);
+    let feeds = Vec::from_iter(
+        scene.states.iter().map(|state| scene.inputs(state, tables.clone(), rows.start)),
+    );
+    let vectors = Vec::from_iter(scene.states.iter().map(|_| Vectors::new(words, end - start)));
+    if !words.is_empty() {
+        runner.lap(&plan.vectors[side], end - start, &inputs.tables[tables], &feeds, &vectors)?;
+    }
+    let gather = |((state, feed), vectors): ((&State, &Tables), Vectors)| {
+        let pieces = read_pieces(
+            &folding.stages.terms.programs[state.seat.role as usize],
+            feed,
+            end - start,
+        )?;
+        Ok(Side { rows: (rows.end - rows.start) as usize, pieces, vectors: vectors.into_blocks() })
+    };
+    scene.states.iter().zip(&feeds).zip(vectors).map(gather).collect()
 }
 
 /// The first `blocks` of all that `program` loads from the tables of `feed`.

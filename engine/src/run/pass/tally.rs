@@ -5,12 +5,12 @@ use std::sync::Mutex;
 
 use jos_kernels::{BLOCK_ROWS, Buffer, Line, keep_first_bits};
 
-use super::fold::{Run, Totals};
-use super::{Chunk, Feed, Loader, Results, Runner, Sink};
 use crate::Result;
 use crate::circuit::Port;
 use crate::job::Folding;
 use crate::plan::{TALLY_ROWS, Term};
+use crate::run::totals::{Run, Totals};
+use crate::run::{Chunk, Feed, Loader, Results, Runner, Sink};
 
 /// Bits that a party keeps between the two passes: 4 MB.
 const KEPT_BITS: usize = 1 << 25;
@@ -76,7 +76,7 @@ pub(super) fn tally(
         totals,
     };
     let groups: Vec<Groups> = bits.into_iter().zip(parties).map(groups).collect();
-    runner.pass(&folding.stages.tallies, groups[0].blocks as u64, &[], &groups, &groups)
+    runner.lap(&folding.stages.tallies, groups[0].blocks as u64, &[], &groups, &groups)
 }
 
 impl Feed for Groups<'_> {

@@ -1,0 +1,136 @@
+//! What the parties agreed on for one job, and what each brings to it.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use jos_kernels::Simd;
+
+use super::{Seed, Table};
+use crate::circuit::Port;
+use crate::job::{Pacing, Plan};
+use crate::share::{Destination, Header, Identity, Wanted};
+use crate::{Half, Role};
+
+/// How much of a job one run does.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Extent {
+    #[default]
+    Whole,
+    /// Totals stop at subtotals. The rows count from `first_row` plus their place in their table.
+    Shard { first_row: u64 },
+    /// Totals start from the subtotals of this many rows.
+    Merge { rows: u64 },
+}
+
+/// The public facts of a run's inputs.
+#[derive(Clone)]
+pub(crate) struct Inputs<'a> {
+    /// The tables that are joined row by row, and then any second table to match against.
+    pub tables: Vec<&'a Header>,
+    pub has_other: bool,
+    pub extent: Extent,
+    /// The results of shards, for a merge.
+    pub parts: Vec<&'a Header>,
+    pub result_identity: Identity,
+}
+
+impl Inputs<'_> {
+    pub fn of_one(table: &Header) -> Inputs<'_> {
+        Inputs {
+            tables: vec![table],
+            has_other: false,
+            extent: Extent::Whole,
+            parts: Vec::new(),
+            result_identity: [0; 16],
+        }
+    }
+
+    pub fn other(&self) -> Option<&Header> {
+        self.tables.last().copied().filter(|_| self.has_other)
+    }
+
+    /// Indexes of the tables that are joined row by row.
+    pub fn joined(&self) -> Range<usize> {
+        0..self.tables.len() - usize::from(self.has_other)
+    }
+
+    /// The numbers of the rows that aggregates run over.
+    pub fn folded_rows(&self) -> Range<u64> {
+        let Header { first_row, rows, .. } = *self.other().unwrap_or(self.tables[0]);
+        match self.extent {
+            Extent::Shard { first_row: before } if !self.has_other => {
+                before + first_row..before + first_row + rows
+            }
+            Extent::Merge { rows } if !self.has_other => first_row..first_row + rows,
+            _ => first_row..first_row + rows,
+        }
+    }
+}
+
+/// What the parties agreed on. All of it is public.
+pub(crate) struct Agreement<'a> {
+    pub plan: Arc<Plan>,
+    pub inputs: Inputs<'a>,
+    /// For each input of the job, its table and its column there.
+    pub places: Vec<(usize, usize)>,
+    /// Ties subtotals to their job.
+    pub job_tag: String,
+    pub pacing: Pacing,
+}
+
+/// What one party brings to a job.
+pub(crate) struct Seat<'a> {
+    pub role: Role,
+    pub simd: Simd,
+    pub tables: Vec<Table<'a>>,
+    pub parts: &'a [Half],
+    /// The helper has none.
+    pub destination: Option<Destination>,
+}
+
+impl<'a> Agreement<'a> {
+    /// A holder's `halves`, of which it reads only the pieces that its programs load.
+    pub fn tables_of<'h>(&self, role: Role, halves: &'h [Half]) -> Vec<Table<'h>> {
+        let wanted = |table: usize| {
+            let ports = self.plan.stages().flat_map(|stage| stage.programs[role as usize].loads());
+            let pieces = ports.filter_map(|(port, _)| match port {
+                Port::Value { input, piece } | Port::Key { input, piece } => {
+                    let (of, column) = self.places[input as usize];
+                    (of == table).then(|| halves[table].header.piece_start(column, piece, 1))
+                }
+                _ => None,
+            });
+            Wanted::StartingAt(pieces.collect())
+        };
+        (halves.iter().enumerate())
+            .map(|(table, half)| {
+                let columns =
+                    self.places.iter().filter(|place| place.0 == table).map(|place| place.1);
+                Table::of_holder(half, columns, || wanted(table))
+            })
+            .collect()
+    }
+
+    /// The table and the column of each input whose keys the helper's programs load.
+    pub fn helper_places(&self) -> impl Iterator<Item = (usize, usize)> {
+        let inputs = if let Extent::Merge { .. } = self.inputs.extent {
+            &[][..]
+        } else {
+            &self.plan.helper_inputs
+        };
+        inputs.iter().map(|&input| self.places[input])
+    }
+
+    /// The seeds of the [`Agreement::helper_places`], from the KH's `halves`.
+    pub fn seeds_for_helper(&self, halves: &[Half]) -> Vec<Seed> {
+        self.helper_places().map(|(table, column)| halves[table].seeds()[column].clone()).collect()
+    }
+
+    pub fn tables_of_helper(&self, seeds: &[Seed]) -> Vec<Table<'_>> {
+        let table = |(table, &header): (usize, &&'a Header)| {
+            let own = self.helper_places().zip(seeds).filter(|(place, _)| place.0 == table);
+            Table::of_seeds(header, own.map(|(place, seed)| (place.1, seed)))
+        };
+        self.inputs.tables.iter().enumerate().map(table).collect()
+    }
+}

@@ -1,0 +1,100 @@
+//! One party's share of an intermediate table.
+
+use std::sync::Mutex;
+
+use jos_kernels::{BLOCK_ROWS, Line};
+
+use super::{Chunk, Results, Sink, Workshop};
+use crate::Result;
+use crate::circuit::View;
+
+/// What one thread fills or moves at a time.
+const STRETCH_BLOCKS: usize = 16;
+const GATHERED_ROWS: usize = 1 << 16;
+
+#[derive(Default)]
+pub(super) struct Held {
+    pub rows: usize,
+    /// A word for each row, by the number of the piece. Those that the party lacks are empty.
+    pub pieces: Vec<Vec<u32>>,
+}
+
+impl Held {
+    /// With these of `count` pieces.
+    pub fn zeroed(rows: usize, count: usize, own: &[u32]) -> Held {
+        let mut pieces = vec![Vec::new(); count];
+        own.iter().for_each(|&piece| pieces[piece as usize] = vec![0; rows]);
+        Held { rows, pieces }
+    }
+
+    pub fn own(&mut self) -> impl Iterator<Item = &mut Vec<u32>> {
+        self.pieces.iter_mut().filter(|piece| !piece.is_empty())
+    }
+
+    /// Fills `out` from row `first` on. Beyond the rows all parts are zero, so nothing there is secret.
+    pub fn load(&self, piece: u32, view: View, first: usize, out: &mut [Line]) {
+        let (piece, out) = (&self.pieces[piece as usize], bytemuck::cast_slice_mut::<_, u32>(out));
+        let (out, beyond) = out.split_at_mut(self.rows.saturating_sub(first).min(out.len()));
+        beyond.fill(0);
+        match (view, first) {
+            _ if out.is_empty() => {}
+            (View::Same, _) => out.copy_from_slice(&piece[first..][..out.len()]),
+            (View::Previous, 0) => {
+                let (top, rest) = out.split_at_mut(1);
+                top[0] = 0;
+                rest.copy_from_slice(&piece[..rest.len()]);
+            }
+            (View::Previous, _) => out.copy_from_slice(&piece[first - 1..][..out.len()]),
+            (View::Last, _) => out.fill(piece[self.rows - 1]),
+            (View::Left | View::Right, _) => {
+                unreachable!("a pass that pairs rows has its own feed")
+            }
+        }
+    }
+
+    /// Makes row `i` what row `sources[i]` was, and drops those beyond.
+    pub fn gather(&mut self, sources: &[u32], shop: &Workshop) -> Result<()> {
+        let mut spare = Vec::new();
+        for piece in self.own() {
+            spare = if spare.len() == sources.len() { spare } else { vec![0; sources.len()] };
+            let stretches = spare.chunks_mut(GATHERED_ROWS).zip(sources.chunks(GATHERED_ROWS));
+            shop.each(stretches, |(out, sources)| gather(piece, sources, out))?;
+            std::mem::swap(piece, &mut spare);
+        }
+        self.rows = sources.len();
+        Ok(())
+    }
+
+    /// Takes a result for each of its pieces.
+    pub fn filling(&mut self) -> Filling<'_> {
+        let stretches = self.rows.div_ceil(STRETCH_BLOCKS * BLOCK_ROWS);
+        let mut pieces =
+            Vec::from_iter(self.own().map(|piece| piece.chunks_mut(STRETCH_BLOCKS * BLOCK_ROWS)));
+        Filling(
+            (0..stretches)
+                .map(|_| Mutex::new(pieces.iter_mut().flat_map(Iterator::next).collect()))
+                .collect(),
+        )
+    }
+}
+
+pub(super) fn gather(words: &[u32], sources: &[u32], out: &mut [u32]) {
+    out.iter_mut().zip(sources).for_each(|(out, &source)| *out = words[source as usize]);
+}
+
+/// Each stretch of the rows, with its part of each piece.
+pub(super) struct Filling<'a>(Vec<Mutex<Vec<&'a mut [u32]>>>);
+
+impl Sink for Filling<'_> {
+    fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
+        for part in chunk.overlaps(STRETCH_BLOCKS) {
+            let mut stretch = self.0[part.segment].lock().expect("no store panicked");
+            for (piece, result) in stretch.iter_mut().zip(results.words()) {
+                let out = &mut piece[part.in_segment * BLOCK_ROWS..];
+                let len = out.len().min(part.blocks * BLOCK_ROWS);
+                out[..len].copy_from_slice(&result[part.in_chunk * BLOCK_ROWS..][..len]);
+            }
+        }
+        Ok(())
+    }
+}

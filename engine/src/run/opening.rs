@@ -1,0 +1,192 @@
+//! The privacy of what is opened: given all that one party has, it is distributed alike for all inputs.
+//!
+//! A party's two keystreams are fixed, and the third is drawn again and again. Each run's opened values are
+//! recorded where they leave their stage, and the samples of different inputs are compared.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use super::{
+    Chore, Chunk, Ends, InMemory, Inputs, Lap, Results, Runner, Seat, Seed, Sink, chosen_simd,
+};
+use crate::circuit::Fault;
+use crate::job::{Plan, Stage};
+use crate::plan::Change;
+use crate::share::Destination;
+use crate::{Cancel, Column, Half, Job, Options, Result, Role, Stats};
+
+const TRIALS: usize = 240;
+
+/// All words that were opened in one run, those that only fill a block included.
+type Opened = Vec<u32>;
+
+/// The stages that open a value, with the place of that among the EVH's results.
+fn opening(plan: &Plan) -> Vec<(&Stage, usize)> {
+    let of_table = plan.tables.iter().flatten().flat_map(|table| match &table.change {
+        Change::Sort(sorting) => Vec::from_iter(sorting.comparisons.iter().map(|stage| (stage, 0))),
+        Change::Place { destinations } => vec![(
+            &table.fill,
+            table.pieces[0].iter().position(|piece| piece == destinations).unwrap(),
+        )],
+        _ => Vec::new(),
+    });
+    of_table.collect()
+}
+
+struct Recorder<'a> {
+    link: InMemory<'a>,
+    opening: Vec<(&'a Stage, usize)>,
+    opened: Mutex<Opened>,
+}
+
+struct Tap<'a>(&'a dyn Sink, usize, &'a Mutex<Opened>);
+
+impl Sink for Tap<'_> {
+    fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
+        self.2.lock().unwrap().extend(results.words().nth(self.1).unwrap());
+        self.0.store(chunk, results)
+    }
+}
+
+impl Runner for Recorder<'_> {
+    fn run(&mut self, lap: &Lap, ends: &[Ends]) -> Result<()> {
+        let Some(&(_, result)) =
+            self.opening.iter().find(|(stage, _)| std::ptr::eq(*stage, lap.stage))
+        else {
+            return self.link.run(lap, ends);
+        };
+        let tap = Tap(ends[0].1.unwrap(), result, &self.opened);
+        self.link.run(lap, &[(ends[0].0, Some(&tap)), ends[1], ends[2]])
+    }
+
+    fn apart(&mut self, rows: usize, chores: Vec<Chore>) -> Result<()> {
+        self.link.apart(rows, chores)
+    }
+}
+
+/// What is opened in each of many runs on `values`, in which `role` has the same keystreams.
+fn sample(job: &Job, role: Role, values: &[i64]) -> Vec<Opened> {
+    let halves: [Half; 2] =
+        crate::encrypt(&[Column::new(job.inputs()[0].clone(), values)]).unwrap().into();
+    let agreement = job.agree(Inputs::of_one(&halves[0].header), None).unwrap();
+    let (simd, cancel, mut desks) = (chosen_simd().unwrap(), Cancel::default(), Vec::new());
+    let trial = |trial: usize| {
+        let mut laps = 0;
+        let mut draw = || {
+            laps += 1;
+            let seed = |hidden_from| {
+                format!(
+                    "{laps} {hidden_from} {:?}",
+                    (hidden_from == role).then_some((trial, values))
+                )
+            };
+            Ok(Role::ALL.map(|hidden_from| Seed::derived(&[seed(hidden_from).as_bytes()])))
+        };
+        let link = InMemory {
+            backends: [simd; 3],
+            timed: false,
+            cancel: &cancel,
+            desks: &mut desks,
+            stats: Stats::default(),
+            draw: &mut draw,
+        };
+        let seat = |role: Role| {
+            let (tables, destination) = match halves.get(role as usize) {
+                Some(half) => (
+                    agreement.tables_of(role, std::slice::from_ref(half)),
+                    Destination::new(None, None, None).ok(),
+                ),
+                None => {
+                    (agreement.tables_of_helper(&agreement.seeds_for_helper(&halves[1..])), None)
+                }
+            };
+            Seat { role, simd, tables, parts: &[], destination }
+        };
+        let mut recorder =
+            Recorder { link, opening: opening(&agreement.plan), opened: Mutex::default() };
+        agreement.execute(&mut recorder, Role::ALL.map(seat).into(), None).unwrap();
+        recorder.opened.into_inner().unwrap()
+    };
+    (0..TRIALS).map(trial).collect()
+}
+
+/// Whether two samples differ by more than chance explains, in what `feature` sees of a run. It has a few values.
+fn differ<K: Ord>([first, second]: [&[Opened]; 2], feature: impl Fn(&Opened) -> K) -> bool {
+    let mut counts: BTreeMap<K, [f64; 2]> = BTreeMap::new();
+    for (side, sample) in [first, second].into_iter().enumerate() {
+        sample.iter().for_each(|opened| counts.entry(feature(opened)).or_default()[side] += 1.0);
+    }
+    let chi_square: f64 = counts.values().map(|[a, b]| (a - b).powi(2) / (a + b)).sum();
+    chi_square > counts.len() as f64 + 6.0 * (2.0 * counts.len() as f64).sqrt()
+}
+
+fn job(op: &str, variant: &str) -> Job {
+    Job::protocol(op, Some(variant), 8, &Options::default().max_rows(100)).unwrap()
+}
+
+/// Three rows have six orders, so whole runs can be compared.
+fn tells_small_inputs_apart(job: &Job, role: Role) -> bool {
+    let samples =
+        [[-1, 2, 3], [3, 2, -1], [-5, -5, -5], [0, -7, 0]].map(|values| sample(job, role, &values));
+    assert!(!samples[0][0].is_empty());
+    samples[1..].iter().any(|other| differ([&samples[0], other], Opened::clone))
+}
+
+/// The helper has no part in a compaction's last step.
+const WITNESSES: [(&str, &str, &[Role]); 3] = [
+    ("sort", "default", &Role::ALL),
+    ("sort", "first:1", &Role::ALL),
+    ("compact", "default", &[Role::Evh, Role::Kh]),
+];
+
+#[test]
+fn what_is_opened_is_distributed_alike_for_all_inputs() {
+    for (op, variant, roles) in WITNESSES {
+        for &role in roles {
+            assert!(
+                !tells_small_inputs_apart(&job(op, variant), role),
+                "{op} by {variant}, to {role}"
+            );
+        }
+    }
+}
+
+#[test]
+fn so_is_a_sort_of_several_levels() {
+    let job = job("sort", "default");
+    for role in Role::ALL {
+        let inputs = [Vec::from_iter(0..90), Vec::from_iter((0..90).rev()), vec![7; 90]];
+        let [rising, others @ ..] = inputs.map(|values| sample(&job, role, &values));
+        assert!(rising.iter().all(|opened| opened.len() > 1000));
+        for other in &others {
+            assert!(!differ([&rising, other], Vec::len), "{role}");
+            for at in (0..1000).step_by(50) {
+                assert!(
+                    !differ([&rising, other], |opened| opened[at..at + 3].to_vec()),
+                    "{role}, at {at}"
+                );
+            }
+        }
+    }
+}
+
+fn is_noticed(fault: Fault, op: &str, role: Role) -> bool {
+    Fault::plant(Some(fault));
+    let is_noticed = tells_small_inputs_apart(&job(op, "default"), role);
+    Fault::plant(None);
+    is_noticed
+}
+
+#[test]
+fn the_test_fails_without_any_one_permutation() {
+    for (op, _, roles) in [WITNESSES[0], WITNESSES[2]] {
+        roles.iter().for_each(|&role| {
+            assert!(is_noticed(Fault::NoPermutation(role), op, role), "{op}, to {role}")
+        });
+    }
+}
+
+#[test]
+fn the_test_fails_without_the_tie_breaker() {
+    assert!(Role::ALL.into_iter().all(|role| is_noticed(Fault::NoTieBreaker, "sort", role)));
+}

@@ -1,0 +1,78 @@
+//! A stage over some rows, into an intermediate table or into the result.
+
+use jos_kernels::BLOCK_ROWS;
+
+use super::carry::carried;
+use super::merge::subtotal_columns;
+use crate::job::{Rows, Stage, Target};
+use crate::run::driver::Scene;
+use crate::run::held::Held;
+use crate::run::{Chunk, Results, Runner, Sink};
+use crate::share::{Collector, Header, Stored};
+use crate::{Result, Role};
+
+/// A sink whose rows start this many blocks further on.
+struct Later<'a>(&'a Collector, u64);
+
+impl Sink for Later<'_> {
+    fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
+        self.0.store(chunk.after(self.1), results)
+    }
+}
+
+pub fn map(
+    scene: &mut Scene,
+    runner: &mut dyn Runner,
+    stage: &Stage,
+    rows: Rows,
+    into: Target,
+) -> Result<()> {
+    let (job, input) = (scene.job, scene.job.inputs.tables[0]);
+    let (count, all) = match rows {
+        Rows::Input => {
+            (scene.group.end - scene.group.start, input.first_row..input.first_row + input.rows)
+        }
+        Rows::Count(count) => (count, 0..count),
+    };
+    let (carried, blocks) = (carried(scene, runner, stage)?, count.div_ceil(BLOCK_ROWS as u64));
+    let columns: Vec<Stored> = match into {
+        Target::Result => job.plan.outputs.clone(),
+        Target::Subtotals(fold) => {
+            subtotal_columns(job, &job.plan.folds[fold], &job.inputs.folded_rows())
+        }
+        Target::Table(id) => {
+            let table = job.plan.table(id);
+            let zeroed = |role: Role| {
+                Held::zeroed(count as usize, table.layout.len(), &table.pieces[role as usize])
+            };
+            let mut shares =
+                Vec::from_iter(scene.states.iter().map(|state| zeroed(state.seat.role)));
+            let sinks = Vec::from_iter(shares.iter_mut().map(Held::filling));
+            runner.lap(
+                stage,
+                blocks,
+                scene.inputs_of(stage),
+                &scene.sources(stage, &carried, 0, Some(count)),
+                &sinks,
+            )?;
+            scene.states.iter_mut().zip(shares).for_each(|(state, share)| state.tables[id] = share);
+            return Ok(());
+        }
+    };
+    let header = |role| {
+        Header::new(role, job.inputs.result_identity, all.end - all.start, columns.clone())
+            .starting_at(all.start)
+    };
+    for state in &mut scene.states {
+        if let Some(destination) = state.seat.destination.take() {
+            state.result = Some(Collector::new(header(state.seat.role), destination)?);
+        }
+    }
+    let results = scene.states.iter().filter_map(|state| state.result.as_ref());
+    let (sinks, header) = (
+        Vec::from_iter(results.map(|result| Later(result, scene.group.start / BLOCK_ROWS as u64))),
+        header(Role::Evh),
+    );
+    let tables = [scene.inputs_of(stage), &[&header]].concat();
+    runner.lap(stage, blocks, &tables, &scene.sources(stage, &carried, 0, Some(count)), &sinks)
+}

@@ -1,0 +1,46 @@
+//! A file for each kind of pass.
+
+mod carry;
+mod fold;
+mod map;
+mod merge;
+mod pairs;
+mod permute;
+mod place;
+mod scan;
+mod sort;
+mod tally;
+
+pub(super) use carry::Pieces;
+pub(super) use fold::fold;
+pub(super) use map::map;
+pub(super) use merge::{merge_rows, merge_totals};
+pub(super) use pairs::{groups, pairs};
+
+use super::Runner;
+use super::driver::Scene;
+use super::held::Held;
+use crate::plan::Change;
+use crate::{Result, Role};
+
+/// Each party with its share of one table.
+type Shares<'a> = Vec<(Role, &'a mut Held)>;
+
+/// The pass that an intermediate table was filled for.
+pub(super) fn change(scene: &mut Scene, runner: &mut dyn Runner, table: usize) -> Result<()> {
+    let shares: Shares =
+        scene.states.iter_mut().map(|state| (state.seat.role, &mut state.tables[table])).collect();
+    let table = scene.job.plan.table(table);
+    match &table.change {
+        Change::None => Ok(()),
+        &Change::Permute { hidden_from } => permute::permute(shares, runner, hidden_from),
+        Change::Sort(sorting) => {
+            sort::sort(shares, runner, table, sorting, scene.job.pacing, &scene.meter)
+        }
+        &Change::Place { destinations } => place::place(shares, runner, destinations),
+        Change::PrefixSum => scan::prefix_sum(shares, runner, table),
+        Change::Scan { join } => {
+            scan::scan(shares, runner, table, join, scene.job.plan.choices.favor)
+        }
+    }
+}
