@@ -375,3 +375,36 @@ fn a_column_outside_its_buffer_is_refused() {
         32,
     );
 }
+
+#[test]
+fn picks_choose_their_words() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(14);
+    let words = Vec::from_iter((0..100).map(|_| random.next_u32()));
+    let spans = Vec::from_iter((0..500).map(|_| {
+        let first = random.next_u32() % 100;
+        (first, random.next_u32() as u16 >> (first + 16).saturating_sub(100))
+    }));
+    let picks = Vec::from_iter(spans.iter().map(|&(first, mask)| Pick::new(first, mask)));
+    let chosen = spans.iter().flat_map(|&(first, mask)| {
+        (0..16).filter(move |bit| mask >> bit & 1 == 1).map(move |bit| first + bit)
+    });
+    let chosen = Vec::from_iter(chosen.map(|at| words[at as usize]));
+    let meetings = Vec::from_iter(spans.iter().map(|&(first_row, mask)| Meeting {
+        first_row,
+        pivot: u32::from(mask) % 100,
+        count: mask.count_ones(),
+    }));
+    for simd in Simd::available() {
+        let mut out = vec![0; chosen.len()];
+        simd.pick(&words, &picks, &mut out);
+        assert_eq!(out, chosen, "{simd:?}");
+        for with_rows in [false, true] {
+            simd.pivots(&words, &meetings, with_rows, &mut out);
+            let expected = meetings.iter().flat_map(|meeting| {
+                let rows = &words[meeting.first_row as usize..][..meeting.count as usize];
+                rows.iter().map(|row| words[meeting.pivot as usize] ^ (row * u32::from(with_rows)))
+            });
+            assert_eq!(out, Vec::from_iter(expected), "{simd:?}");
+        }
+    }
+}

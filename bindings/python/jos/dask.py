@@ -73,7 +73,7 @@ def run(
     All three parties call this with the same job, each with its own Dask cluster. A worker listens
     on its own address, on one of `ports` or by default on any. If the other parties reach it
     elsewhere, `advertise` makes their HOST:PORT of its host and port. Parts wait in a folder beside
-    `output`. A job that needs totals before it reads the rows again has no shards, and runs here.
+    `output`. A job that sorts, or needs totals before it reads the rows again, runs here.
     """
     if shard_rows <= 0 or shard_rows % _ROW_STEP:
         raise InputError(f"shard_rows is {shard_rows}: it must be a multiple of {_ROW_STEP}")

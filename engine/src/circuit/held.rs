@@ -52,6 +52,12 @@ impl Graph {
         self.held.len() as u32 - 1
     }
 
+    /// Has further planes of `table` start new pieces, and gives the number of pieces so far.
+    pub fn close_pieces(&mut self, table: u32) -> usize {
+        self.held[table as usize].unfilled.clear();
+        self.held[table as usize].pieces.len()
+    }
+
     /// Leaves `wire` with these of its `knowers`.
     pub fn hold(&mut self, table: u32, wire: Wire, knowers: Knowers) -> Slot {
         let (kind, wire) = (self.kind(wire), self.in_rows(wire));

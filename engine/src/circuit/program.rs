@@ -50,6 +50,8 @@ pub(crate) enum View {
     /// The two that a sort or a scan pairs up.
     Left,
     Right,
+    /// The XOR of those two.
+    Apart,
 }
 
 #[derive(Clone, Debug)]

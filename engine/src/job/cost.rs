@@ -12,8 +12,8 @@ use crate::{Favor, Role};
 const ROW_WORK: f64 = 32.0;
 /// Bytes a row that a pass takes beside its table: for an order and a spare piece, and in a sort also for
 /// the outcomes, segments and runs of a level.
-const MOVING_BYTES: u64 = 9;
-const SORTING_BYTES: u64 = 32;
+const MOVING_BYTES: u64 = 8;
+const SORTING_BYTES: u64 = 24;
 /// In memory, a level takes as long to start as so many comparisons take.
 const FREE_IN_MEMORY: usize = 2048;
 const MAX_FREE: usize = 1 << 20;
@@ -198,15 +198,14 @@ impl Plan {
                             Change::Sort(sorting) => {
                                 let others = table.pieces[role as usize]
                                     .iter()
-                                    .filter(|&&piece| !table.is_key(piece as usize));
+                                    .filter(|&&piece| piece as usize >= sorting.key_pieces);
                                 held[id] = 4 * others.count() as u64 * sorting.kept_rows;
                                 bytes(table) - held[id] + SORTING_BYTES * table.rows
                             }
                             _ if held[id] == 0 => 0,
                             Change::Scan { .. } => held[id] / 2,
-                            Change::Permute { .. } | Change::Place { .. } => {
-                                MOVING_BYTES * table.rows
-                            }
+                            Change::Permute { .. } => held[id],
+                            Change::Place { .. } => MOVING_BYTES * table.rows,
                             Change::None | Change::PrefixSum => 0,
                         }
                     }

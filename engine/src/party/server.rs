@@ -34,7 +34,7 @@ impl Server {
     pub fn on(mut mesh: Mesh, simd: Simd, custody: Option<Custody>) -> Result<Server> {
         // Two exchanges in a row take one round trip. The first pair also waits for the slowest party.
         let mut round_trip = Duration::MAX;
-        for _ in 0..4 {
+        for _ in 0..6 {
             let started = Instant::now();
             mesh.barrier().and_then(|()| mesh.barrier())?;
             round_trip = round_trip.min(started.elapsed());

@@ -14,8 +14,6 @@ pub(crate) enum Keepers {
     AllBut(Role),
     /// Each has its own part. It costs nothing.
     Each,
-    /// Ready to multiply, however often.
-    Masked,
 }
 
 /// A secret in a table.
@@ -54,15 +52,6 @@ impl Context {
             Keepers::AllBut(role) => self.parts_without(x, role).into_iter().collect(),
             Keepers::Each => {
                 Role::ALL.map(Knowers::only).into_iter().zip(self.parts_by_role(x, true)).collect()
-            }
-            Keepers::Masked => {
-                let x = self.mask(x);
-                let groups = [
-                    &[Knowers::HOLDERS, Knowers::ALL][..],
-                    &[Knowers::EVH_HELPER],
-                    &[Knowers::KH_HELPER],
-                ];
-                groups.into_iter().map(|groups| (groups[0], self.total(&x, groups))).collect()
             }
         };
         Kept {

@@ -14,6 +14,7 @@ mod product;
 mod secret;
 mod shift;
 mod sine;
+mod sorting;
 mod truncate;
 mod widen;
 mod zero;

@@ -26,7 +26,12 @@ impl Context {
     }
 
     pub fn factor(&mut self, x: Secret) -> Factor {
-        let ([m, l], one) = (self.open_and_mask(x), self.graph.constant(x.kind, 1));
+        let parts = self.open_and_mask(x);
+        self.masked_factor(parts)
+    }
+
+    pub(super) fn masked_factor(&mut self, [m, l]: [Wire; 2]) -> Factor {
+        let one = self.graph.constant(self.graph.kind(m), 1);
         Factor(vec![[m, one], [one, l]])
     }
 

@@ -4,6 +4,7 @@ use std::sync::Mutex;
 
 use jos_kernels::{BLOCK_ROWS, Line};
 
+use super::words::Words;
 use super::{Chunk, Results, Sink, Workshop};
 use crate::Result;
 use crate::circuit::View;
@@ -16,18 +17,18 @@ const GATHERED_ROWS: usize = 1 << 16;
 pub(super) struct Held {
     pub rows: usize,
     /// A word for each row, by the number of the piece. Those that the party lacks are empty.
-    pub pieces: Vec<Vec<u32>>,
+    pub pieces: Vec<Words>,
 }
 
 impl Held {
     /// With these of `count` pieces.
     pub fn zeroed(rows: usize, count: usize, own: &[u32]) -> Held {
-        let mut pieces = vec![Vec::new(); count];
-        own.iter().for_each(|&piece| pieces[piece as usize] = vec![0; rows]);
+        let mut pieces = Vec::from_iter((0..count).map(|_| Words::default()));
+        own.iter().for_each(|&piece| pieces[piece as usize] = Words::zeroed(rows));
         Held { rows, pieces }
     }
 
-    pub fn own(&mut self) -> impl Iterator<Item = &mut Vec<u32>> {
+    pub fn own(&mut self) -> impl Iterator<Item = &mut Words> {
         self.pieces.iter_mut().filter(|piece| !piece.is_empty())
     }
 
@@ -46,7 +47,7 @@ impl Held {
             }
             (View::Previous, _) => out.copy_from_slice(&piece[first - 1..][..out.len()]),
             (View::Last, _) => out.fill(piece[self.rows - 1]),
-            (View::Left | View::Right, _) => {
+            (View::Left | View::Right | View::Apart, _) => {
                 unreachable!("a pass that pairs rows has its own feed")
             }
         }
@@ -54,9 +55,9 @@ impl Held {
 
     /// Makes row `i` what row `sources[i]` was, and drops those beyond.
     pub fn gather(&mut self, sources: &[u32], shop: &Workshop) -> Result<()> {
-        let mut spare = Vec::new();
+        let mut spare = Words::default();
         for piece in self.own() {
-            spare = if spare.len() == sources.len() { spare } else { vec![0; sources.len()] };
+            spare = if spare.len() == sources.len() { spare } else { Words::zeroed(sources.len()) };
             let stretches = spare.chunks_mut(GATHERED_ROWS).zip(sources.chunks(GATHERED_ROWS));
             shop.each(stretches, |(out, sources)| gather(piece, sources, out))?;
             std::mem::swap(piece, &mut spare);
@@ -67,9 +68,9 @@ impl Held {
 
     /// Takes a result for each of its pieces.
     pub fn filling(&mut self) -> Filling<'_> {
-        let stretches = self.rows.div_ceil(STRETCH_BLOCKS * BLOCK_ROWS);
-        let mut pieces =
-            Vec::from_iter(self.own().map(|piece| piece.chunks_mut(STRETCH_BLOCKS * BLOCK_ROWS)));
+        let (rows, stretch) = (self.rows, STRETCH_BLOCKS * BLOCK_ROWS);
+        let mut pieces = Vec::from_iter(self.own().map(|piece| piece[..rows].chunks_mut(stretch)));
+        let stretches = rows.div_ceil(stretch);
         Filling(
             (0..stretches)
                 .map(|_| Mutex::new(pieces.iter_mut().flat_map(Iterator::next).collect()))

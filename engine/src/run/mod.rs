@@ -21,6 +21,7 @@ mod sources;
 #[cfg(test)]
 mod tiling;
 mod totals;
+mod words;
 mod workshop;
 
 pub(crate) use agreement::{Agreement, Extent, Inputs, Seat};

@@ -340,7 +340,8 @@ fn both_passes_of_a_tally_are_private() {
 fn every_named_protocol_is_private() {
     for (op, variant) in Job::protocols() {
         let variant = if variant.starts_with("two-keys") { "two-keys:2" } else { variant };
-        let job = Job::protocol(op, Some(variant), 12, &Options::default().precision(8)).unwrap();
+        let options = Options::default().precision(8).max_rows(BLOCK_ROWS as u64);
+        let job = Job::protocol(op, Some(variant), 12, &options).unwrap();
         for (fresh, secret) in [(true, 0xB7), (false, 0)] {
             let world = World::new(&job, fresh, BLOCK_ROWS, secret);
             if !job.can_be_sharded() {

@@ -19,6 +19,17 @@ pub(super) fn run(kernel: impl Kernel) {
 #[repr(transparent)]
 struct Avx2<const N: usize>([__m256i; N]);
 
+/// For each byte, the places of its set bits as bytes, and their number.
+static SET_BITS: [(u64, u8); 256] = {
+    let (mut table, mut byte) = ([(0, 0); 256], 1usize);
+    while byte < 256 {
+        let (later, count) = table[byte & (byte - 1)];
+        table[byte] = (later << 8 | byte.trailing_zeros() as u64, count + 1);
+        byte += 1;
+    }
+    table
+};
+
 macro_rules! on_each_register {
     ($intrinsic:ident, $a:expr, $b:expr) => {{
         let (mut a, b) = ($a, $b);
@@ -69,6 +80,21 @@ impl<const N: usize> Lanes for Avx2<N> {
     fn splat32(value: u32) -> Self {
         // SAFETY: as in `on_each_register`.
         Avx2([unsafe { _mm256_set1_epi32(value as i32) }; N])
+    }
+
+    #[inline(always)]
+    fn compress(self, mask: u16, out: &mut [u32; 16]) {
+        let mut at = 0;
+        for (register, mask) in self.0.into_iter().zip(mask.to_le_bytes()) {
+            let (lanes, count) = SET_BITS[usize::from(mask)];
+            // SAFETY: as in `on_each_register`.
+            let words: [u32; 8] = unsafe {
+                let lanes = _mm256_cvtepu8_epi32(_mm_set_epi64x(0, lanes as i64));
+                cast(_mm256_permutevar8x32_epi32(register, lanes))
+            };
+            out[at..][..8].copy_from_slice(&words);
+            at += usize::from(count);
+        }
     }
 
     #[inline(always)]

@@ -91,6 +91,11 @@ impl Lanes for Avx512 {
     }
 
     #[inline(always)]
+    fn compress(self, mask: u16, out: &mut [u32; 16]) {
+        *out = cast(vector!(_mm512_maskz_compress_epi32(mask, self.0)));
+    }
+
+    #[inline(always)]
     fn look_up(self, table: &[u64; 8]) -> Self {
         vector!(_mm512_permutexvar_epi64(self.0, cast(*table)))
     }

@@ -60,6 +60,12 @@ pub(crate) trait Lanes: bytemuck::Pod {
         Self::splat64(0).sub64(self.and(Self::splat64(1))).and(Self::splat64(table[1]))
     }
 
+    /// Puts the 32-bit lanes that `mask` names at the start of `out`, and anything after them.
+    #[inline(always)]
+    fn compress(self, mask: u16, out: &mut [u32; 16]) {
+        crate::pick::compress(bytemuck::cast_slice(&[self]), mask, out);
+    }
+
     /// The top bit of each 64-bit lane, in all its bits.
     #[inline(always)]
     fn spread_sign(self) -> Self {

@@ -110,7 +110,9 @@ fn numbers_of_every_type() {
         let series = if turn % 2 == 0 { random.punch(series, 3) } else { series };
         let (truth, columns) = (values(&series), columns(&Table::zip([series])));
         let job = job_on("a", &schema(&columns), &Options::default().favor(FAVORS[turn / 2 % 2]));
-        assert_eq!(job.warnings(), [""; 0], "{:?}", columns[0].field());
+        // Thousandths of a long binary fraction have more digits than a result holds.
+        let is_long = matches!(columns[0].field().ty(), jos::Type::Fixed { fraction: 40, .. });
+        assert_eq!(job.warnings().len(), usize::from(is_long), "{:?}", job.warnings());
         check(&run(&job, setups[turn * 5 % setups.len()], &columns), truth);
     }
 }

@@ -53,6 +53,8 @@ pub enum Change<S> {
 pub struct Sorting<S> {
     /// They open whether the left row's key is below the right one's: with few rounds, and with few bits.
     pub comparisons: [S; 2],
+    /// So many of the first pieces hold the keys, which are gone after the sort.
+    pub key_pieces: usize,
     /// The places that must get their rows. The others get the remaining rows in any order.
     pub wanted: Vec<Range<u64>>,
     /// The table is then cut to this many.
@@ -66,8 +68,8 @@ pub struct Table<S> {
     pub fill: S,
     /// For each party, the piece that each of its results goes to.
     pub pieces: [Vec<u32>; 3],
-    /// For each piece, who has it, and whether it is the next limb of the piece before.
-    pub layout: Vec<(Knowers, bool)>,
+    /// For each piece, whether it is the next limb of the piece before.
+    pub layout: Vec<bool>,
     pub change: Change<S>,
 }
 
@@ -76,11 +78,14 @@ impl<S> Table<S> {
         let change = match self.change {
             Change::None => Change::None,
             Change::Permute { hidden_from } => Change::Permute { hidden_from },
-            Change::Sort(Sorting { comparisons, wanted, kept_rows }) => Change::Sort(Sorting {
-                comparisons: comparisons.each_ref().map(&stage),
-                wanted,
-                kept_rows,
-            }),
+            Change::Sort(Sorting { comparisons, key_pieces, wanted, kept_rows }) => {
+                Change::Sort(Sorting {
+                    comparisons: comparisons.each_ref().map(&stage),
+                    key_pieces,
+                    wanted,
+                    kept_rows,
+                })
+            }
             Change::Place { destinations } => Change::Place { destinations },
             Change::PrefixSum => Change::PrefixSum,
             Change::Scan { join } => Change::Scan { join: stage(&join) },
@@ -92,11 +97,6 @@ impl<S> Table<S> {
             layout: self.layout,
             change,
         }
-    }
-
-    /// In a table that is sorted, the keys are masked, and so two parties have each of their pieces.
-    pub fn is_key(&self, piece: usize) -> bool {
-        Role::ALL.into_iter().any(|role| self.layout[piece].0 == Knowers::all_but(role))
     }
 
     pub fn stages(&self) -> impl Iterator<Item = &S> {
@@ -133,11 +133,8 @@ impl Tables {
             {
                 *join = graph.live_pieces(update).1;
             }
-            let layout = graph.held[id as usize]
-                .pieces
-                .iter()
-                .map(|piece| (piece.knowers, piece.is_upper_limb))
-                .collect();
+            let layout =
+                graph.held[id as usize].pieces.iter().map(|piece| piece.is_upper_limb).collect();
             let is_live = pieces.iter().any(|pieces| !pieces.is_empty()) && !updates.contains(&id);
             is_live.then_some(Table { rows, fill, pieces, layout, change })
         };

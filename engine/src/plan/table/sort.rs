@@ -12,7 +12,7 @@ use super::{Change, Route, Sorting, new_table, row_number};
 use crate::circuit::View;
 use crate::plan::Planner;
 use crate::plan::value::Value;
-use crate::protocol::{Keepers, Secret};
+use crate::protocol::Secret;
 use crate::{Favor, Role};
 
 /// A table that two parties permute.
@@ -61,16 +61,15 @@ impl Sorted {
         bits.extend(key(p, &mut shuffle));
 
         let (table, cx) = (new_table(p, rows, Change::None), &mut p.ints.cx);
-        let kept = Vec::from_iter(bits.into_iter().map(|bit| cx.keep(table, bit, Keepers::Masked)));
-        let [left, right] = [View::Left, View::Right]
-            .map(|view| Vec::from_iter(kept.iter().map(|kept| cx.fetch(kept, view))));
+        let key = Vec::from_iter(bits.into_iter().map(|bit| cx.keep_key_bit(table, bit)));
+        let key_pieces = cx.graph.close_pieces(table);
         let comparisons = [Favor::Rounds, Favor::Bits].map(|favor| {
-            let is_below = cx.borrows(&left, &right, favor).pop().expect("a key has bits");
+            let is_below = cx.key_is_below(&key, favor);
             cx.open_bit(is_below).map(|copy| vec![cx.graph.resize(copy, Kind::W32)])
         });
         cx.graph.held[table as usize].essentials = comparisons.as_flattened().concat();
         p.tables.0[table as usize].1 =
-            Change::Sort(Sorting { comparisons, wanted: Vec::new(), kept_rows: rows });
+            Change::Sort(Sorting { comparisons, key_pieces, wanted: Vec::new(), kept_rows: rows });
         Sorted {
             table,
             shuffle,

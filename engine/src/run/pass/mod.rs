@@ -28,6 +28,7 @@ type Shares<'a> = Vec<(Role, &'a mut Held)>;
 
 /// The pass that an intermediate table was filled for.
 pub(super) fn change(scene: &mut Scene, runner: &mut dyn Runner, table: usize) -> Result<()> {
+    let backends = Vec::from_iter(scene.states.iter().map(|state| state.seat.simd));
     let shares: Shares =
         scene.states.iter_mut().map(|state| (state.seat.role, &mut state.tables[table])).collect();
     let table = scene.job.plan.table(table);
@@ -35,7 +36,7 @@ pub(super) fn change(scene: &mut Scene, runner: &mut dyn Runner, table: usize) -
         Change::None => Ok(()),
         &Change::Permute { hidden_from } => permute::permute(shares, runner, hidden_from),
         Change::Sort(sorting) => {
-            sort::sort(shares, runner, table, sorting, scene.job.pacing, &scene.meter)
+            sort::sort(shares, backends, runner, table, sorting, scene.job.pacing, &scene.meter)
         }
         &Change::Place { destinations } => place::place(shares, runner, destinations),
         Change::PrefixSum => scan::prefix_sum(shares, runner, table),

@@ -1,8 +1,12 @@
 //! Two parties put the rows of a table in one uniformly random order, from the keystream that they share.
 
+use std::ops::Range;
+
 use jos_kernels::{Ahead, Line};
 
 use super::Shares;
+use crate::run::held::{Held, gather};
+use crate::run::words::Words;
 use crate::run::{Chore, Runner, Stream, Workshop};
 use crate::{Result, Role};
 
@@ -10,7 +14,7 @@ use crate::{Result, Role};
 const PILE_ROWS: usize = 1 << 15;
 const MAX_PILES: usize = 256;
 /// Rows that one thread deals at a time: whole lines of keystream.
-const HAND_ROWS: usize = 1 << 18;
+const HAND_ROWS: usize = 1 << 15;
 const DRAWN_LINES: usize = 64;
 /// The labels of the keystream that picks each row's pile, and of that which shuffles the piles.
 const DEAL: u32 = 0;
@@ -21,96 +25,84 @@ pub fn permute(shares: Shares, runner: &mut dyn Runner, hidden_from: Role) -> Re
     let chores = shares.into_iter().map(|(role, share)| -> Chore {
         Box::new(move |shop| match role == hidden_from {
             true => Ok(()),
-            false => share.gather(
-                &permutation(rows, &shop.streams[1 - role.side_of(hidden_from)], shop)?,
-                shop,
-            ),
+            false => {
+                let piles = (rows / PILE_ROWS).next_power_of_two().min(MAX_PILES);
+                in_piles(share, piles, &shop.streams[1 - role.side_of(hidden_from)], shop)
+            }
         })
     });
     runner.apart(rows, chores.collect())
 }
 
 /// Deals each row to a random pile, and shuffles each pile. All orders are equally likely (Rao 1961,
-/// Sandelius 1962), and the threads that a party has make no difference.
-fn permutation(rows: usize, stream: &Stream, shop: &Workshop) -> Result<Vec<u32>> {
-    in_piles(rows, (rows / PILE_ROWS).next_power_of_two().min(MAX_PILES), stream, shop)
-}
+/// Sandelius 1962), the threads that a party has make no difference, and rows move at random only in cache.
+fn in_piles(share: &mut Held, piles: usize, stream: &Stream, shop: &Workshop) -> Result<()> {
+    let rows = share.rows;
+    let mut pieces = Vec::from_iter(share.own().map(|piece| piece.chunks_mut(HAND_ROWS)));
+    let hands = (0..rows).step_by(HAND_ROWS).map(|first| {
+        (first..rows.min(first + HAND_ROWS), pieces.iter_mut().flat_map(Iterator::next).collect())
+    });
+    let hands = shop.each(hands, |(rows, pieces)| deal(rows, pieces, piles, stream))?;
+    let parts = |pile: usize| hands.iter().map(move |bounds| bounds[pile]..bounds[pile + 1]);
 
-fn in_piles(rows: usize, piles: usize, stream: &Stream, shop: &Workshop) -> Result<Vec<u32>> {
-    let hands = shop.each((0..rows).step_by(HAND_ROWS), |first| {
-        let (count, mut sizes) = (HAND_ROWS.min(rows - first), [0; MAX_PILES]);
-        let mut choices = vec![Line([0; 16]); count.div_ceil(64)];
-        stream.fill_pad(DEAL, 0, first / 64, &mut choices, &mut Ahead::default());
-        for choice in &mut bytemuck::cast_slice_mut::<_, u8>(&mut choices)[..count] {
-            *choice &= (piles - 1) as u8;
-            sizes[usize::from(*choice)] += 1;
-        }
-        (first..first + count, choices, sizes)
-    })?;
-
-    let mut order = vec![0; rows];
-    let (mut rest, mut places) = (&mut order[..], Vec::from_iter(hands.iter().map(|_| Vec::new())));
-    for pile in 0..piles {
-        for ((.., sizes), places) in hands.iter().zip(&mut places) {
-            places.push(
-                rest.split_off_mut(..sizes[pile]).expect("the piles hold all rows").iter_mut(),
-            );
-        }
-    }
-    shop.each(hands.iter().zip(places), |((rows, choices, _), mut places)| {
-        for (row, &choice) in rows.clone().zip(bytemuck::cast_slice::<_, u8>(choices)) {
-            *places[usize::from(choice)].next().expect("it was counted") = row as u32;
+    let before = Vec::from_iter(share.own().map(|piece| &piece[..]));
+    let mut after = Vec::from_iter(before.iter().map(|_| Words::zeroed(rows)));
+    let mut rests = Vec::from_iter(after.iter_mut().map(|piece| &mut piece[..]));
+    let places = (0..piles).map(|pile| {
+        let size = parts(pile).map(|part| part.len()).sum();
+        let of_piece =
+            rests.iter_mut().map(|rest| rest.split_off_mut(..size).expect("it was dealt"));
+        (pile, size, Vec::from_iter(of_piece))
+    });
+    shop.each(places, |(pile, size, places)| {
+        let (mut order, mut dealt) = (Vec::from_iter(0..size as u32), Vec::with_capacity(size));
+        shuffle(&mut order, stream, pile as u64);
+        for (piece, out) in before.iter().zip(places) {
+            dealt.clear();
+            parts(pile).for_each(|part| dealt.extend_from_slice(&piece[part]));
+            gather(&dealt, &order, out);
         }
     })?;
-
-    let mut rest = &mut order[..];
-    let pile = |pile: usize| {
-        (
-            pile,
-            rest.split_off_mut(..hands.iter().map(|(.., sizes)| sizes[pile]).sum())
-                .expect("as above"),
-        )
-    };
-    shop.each((0..piles).map(pile), |(pile, rows)| {
-        let mut dice = Dice::new(stream, pile as u64);
-        (1..rows.len())
-            .rev()
-            .for_each(|last| rows.swap(last, dice.below(last as u32 + 1) as usize));
-    })?;
-    Ok(order)
+    share.own().zip(after).for_each(|(piece, shuffled)| *piece = shuffled);
+    Ok(())
 }
 
-struct Dice<'a> {
-    stream: &'a Stream,
-    pile: u64,
-    lines: [Line; DRAWN_LINES],
-    used_words: usize,
+/// Puts these `rows`, which `pieces` have, in the order of their piles. Gives where each starts, and the end.
+fn deal(rows: Range<usize>, pieces: Vec<&mut [u32]>, piles: usize, stream: &Stream) -> Vec<usize> {
+    let mut lines = vec![Line([0; 16]); rows.len().div_ceil(64)];
+    stream.fill_pad(DEAL, 0, rows.start / 64, &mut lines, &mut Ahead::default());
+    let choices = bytemuck::cast_slice::<_, u8>(&lines)[..rows.len()].iter();
+    let choices = choices.map(|&choice| usize::from(choice & (piles - 1) as u8));
+    let (mut places, mut bounds) = ([0u32; MAX_PILES], vec![rows.start]);
+    choices.clone().for_each(|pile| places[pile] += 1);
+    for (pile, place) in places[..piles].iter_mut().enumerate() {
+        let size = std::mem::replace(place, (bounds[pile] - rows.start) as u32);
+        bounds.push(bounds[pile] + size as usize);
+    }
+    let (mut sources, mut before) = (vec![0; rows.len()], vec![0; rows.len()]);
+    for (pile, row) in choices.zip(0..) {
+        sources[places[pile] as usize] = row;
+        places[pile] += 1;
+    }
+    for piece in pieces {
+        before.copy_from_slice(piece);
+        gather(&before, &sources, piece);
+    }
+    bounds
 }
 
-impl Dice<'_> {
-    fn new(stream: &Stream, pile: u64) -> Dice<'_> {
-        Dice { stream, pile, lines: [Line([0; 16]); DRAWN_LINES], used_words: 0 }
-    }
-
-    fn word(&mut self) -> u32 {
-        let at = self.used_words % (16 * DRAWN_LINES);
-        if at == 0 {
-            self.stream.fill_pad(
-                SHUFFLE,
-                self.pile,
-                self.used_words / 16,
-                &mut self.lines,
-                &mut Ahead::default(),
-            );
-        }
-        self.used_words += 1;
-        self.lines[at / 16].0[at % 16]
-    }
-
-    fn below(&mut self, bound: u32) -> u32 {
-        loop {
-            if let Some(number) = unbiased(self.word(), bound) {
-                return number;
+/// Fisher and Yates's.
+fn shuffle(rows: &mut [u32], stream: &Stream, pile: u64) {
+    let (mut lines, mut left, mut drawn) = ([Line([0; 16]); DRAWN_LINES], rows.len(), 0);
+    while left > 1 {
+        let count = (left - 1).min(16 * DRAWN_LINES);
+        let lines = &mut lines[..count.div_ceil(16)];
+        stream.fill_pad(SHUFFLE, pile, drawn, lines, &mut Ahead::default());
+        drawn += lines.len();
+        for &word in &bytemuck::cast_slice(lines)[..count] {
+            if let Some(row) = unbiased(word, left as u32) {
+                left -= 1;
+                rows.swap(left, row as usize);
             }
         }
     }
@@ -135,7 +127,9 @@ mod tests {
     fn order(seed: u32, rows: usize, piles: usize, threads: usize) -> Vec<u32> {
         let streams = [(); 2].map(|()| Stream::new(&Seed::derived(&[&seed.to_le_bytes()])));
         let shop = Workshop::new(streams, rows, threads, &Cancel::default());
-        in_piles(rows, piles, &shop.streams[0], &shop).unwrap()
+        let mut share = Held { rows, pieces: vec![Words::counting(rows)] };
+        in_piles(&mut share, piles, &shop.streams[0], &shop).unwrap();
+        share.pieces[0].to_vec()
     }
 
     #[test]
@@ -169,7 +163,7 @@ mod tests {
 
     #[test]
     fn a_long_order_is_the_keystreams_alone() {
-        let rows = 2 * HAND_ROWS + 77;
+        let rows = 16 * HAND_ROWS + 77;
         let first = order(1, rows, 16, 1);
         assert!(first == order(1, rows, 16, 3) && first != order(2, rows, 16, 1));
         let ascents = first.windows(2).filter(|pair| pair[0] < pair[1]).count();

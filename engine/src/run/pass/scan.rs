@@ -7,6 +7,7 @@ use crate::circuit::{Port, View};
 use crate::job::Stage;
 use crate::plan::Table;
 use crate::run::held::Held;
+use crate::run::words::Words;
 use crate::run::{Chore, Chunk, Feed, Loader, Runner};
 use crate::{Favor, Result};
 
@@ -14,7 +15,7 @@ pub fn prefix_sum(shares: Shares, runner: &mut dyn Runner, table: &Table<Stage>)
     let rows = shares[0].1.rows;
     let chores = shares.into_iter().map(|(_, share)| -> Chore {
         let mut columns: Vec<Vec<&mut [u32]>> = Vec::new();
-        for (piece, &(_, is_upper_limb)) in
+        for (piece, &is_upper_limb) in
             share.pieces.iter_mut().zip(&table.layout).filter(|(piece, _)| !piece.is_empty())
         {
             match columns.last_mut().filter(|_| is_upper_limb) {
@@ -93,7 +94,7 @@ impl Feed for Joins<'_> {
                 unreachable!("a join reads only its table")
             };
             let (piece, side, out) = (
-                &share.pieces[piece as usize],
+                &share.pieces[piece as usize][..],
                 usize::from(view == View::Right),
                 bytemuck::cast_slice_mut::<_, u32>(out),
             );
@@ -130,7 +131,8 @@ pub fn scan(
             &Vec::from_iter(outcomes.iter_mut().map(Held::filling)),
         )?;
         let chores = shares.iter_mut().zip(&outcomes).map(|((_, share), outcomes)| -> Chore {
-            let put_back = move |(piece, outcomes): (&mut Vec<u32>, &Vec<u32>)| {
+            let put_back = move |(piece, outcomes): (&mut Words, &Words)| {
+                let piece = &mut piece[..];
                 outcomes
                     .iter()
                     .enumerate()

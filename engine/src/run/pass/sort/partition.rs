@@ -2,19 +2,26 @@
 
 use std::ops::Range;
 
+use jos_kernels::{Pick, Simd};
+
 use super::level::{Level, Move, Segment, pivot};
 use crate::Result;
 use crate::run::Workshop;
-use crate::run::held::gather;
+use crate::run::words::Words;
 
 /// A thread takes segments of about this many rows at a time, which stay in cache for all pieces.
 const BATCH_ROWS: u32 = 1 << 13;
 
 /// Some segments, and what becomes of them.
 struct Batch<'a> {
-    /// For each place from the first segment's on, the row that it gets, counted likewise.
-    sources: Vec<u32>,
+    /// The rows of the places so far. Both count from the first segment's first.
+    picks: Vec<Pick>,
+    placed: u32,
     first_row: u32,
+    /// The rows of a segment's first places, before they become picks.
+    sources: Vec<u32>,
+    /// For each 16 rows of a segment, those that go before its pivot.
+    masks: Vec<u16>,
     wanted: &'a [Range<u64>],
     children: Vec<Segment>,
 }
@@ -23,8 +30,9 @@ struct Batch<'a> {
 pub fn apply(
     level: &Level,
     outcomes: &[u32],
-    pieces: &mut [Vec<u32>],
+    pieces: &mut [Words],
     wanted: &[Range<u64>],
+    simd: Simd,
     shop: &Workshop,
 ) -> Result<Vec<Vec<Segment>>> {
     let mut rests = Vec::from_iter(
@@ -44,33 +52,49 @@ pub fn apply(
     }
     shop.each(batches, |(segments, rows, pieces)| {
         let mut batch = Batch {
-            sources: (0..rows.end - rows.start).collect(),
+            picks: Vec::new(),
+            placed: 0,
+            sources: Vec::new(),
+            masks: Vec::new(),
             first_row: rows.start,
             wanted,
             children: Vec::new(),
         };
         for &(segment, at) in segments {
+            batch.leave_up_to(segment.start);
             match Move::of(segment, level.allowance) {
                 Move::Rank(count) => batch.rank(segment, count, &outcomes[at as usize..]),
                 Move::Split(1) => batch.halve(segment, &outcomes[at as usize..]),
                 Move::Split(count) => batch.split(segment, count, &outcomes[at as usize..]),
             }
         }
-        let mut before = Vec::new();
+        batch.leave_up_to(rows.end);
+        let mut before = Words::zeroed(rows.len());
         for piece in pieces {
-            before.clear();
-            before.extend_from_slice(piece);
-            gather(&before, &batch.sources, piece);
+            before.copy_from_slice(piece);
+            simd.pick(&before, &batch.picks, piece);
         }
         batch.children
     })
 }
 
 impl Batch<'_> {
-    /// The places of `segment`, and the number of its first row.
-    fn places(&mut self, segment: Segment) -> (&mut [u32], u32) {
-        let first = segment.start - self.first_row;
-        (&mut self.sources[first as usize..][..segment.len as usize], first)
+    /// The rows from the last that has its place up to `row` stay where they are.
+    fn leave_up_to(&mut self, row: u32) {
+        while let left @ 1.. = row - self.first_row - self.placed {
+            self.picks.push(Pick::run(self.placed, left.min(Pick::SPAN)));
+            self.placed += left.min(Pick::SPAN);
+        }
+    }
+
+    /// Gives the next places the rows of `sources`, which count from the first of them.
+    fn place_sources(&mut self) {
+        for &source in &self.sources {
+            if !self.picks.last_mut().is_some_and(|last| last.extend(self.placed + source)) {
+                self.picks.push(Pick::run(self.placed + source, 1));
+            }
+        }
+        self.placed += self.sources.len() as u32;
     }
 
     fn add_child(&mut self, start: u32, len: u32, ranked: u32) {
@@ -91,26 +115,41 @@ impl Batch<'_> {
                 ranks[row] += 1 - is_below;
             }
         }
-        let (places, first) = self.places(segment);
-        ranks.iter().zip(first..).for_each(|(&rank, row)| places[rank as usize] = row);
+        self.sources.resize(count, 0);
+        ranks.iter().zip(0..).for_each(|(&rank, row)| self.sources[rank as usize] = row);
+        self.place_sources();
         self.add_child(segment.start, segment.len, count as u32);
     }
 
     /// [`Batch::split`] by one pivot, as nearly all are.
     fn halve(&mut self, segment: Segment, outcomes: &[u32]) {
-        let Segment { start, len, ranked } = segment;
-        let (outcomes, pivot) = (&outcomes[..(len - ranked) as usize], pivot(0, 1, ranked));
-        let (below, (places, first)) = (outcomes.iter().sum::<u32>(), self.places(segment));
-        places[(pivot + below) as usize..]
-            .iter_mut()
-            .zip(pivot..ranked)
-            .for_each(|(place, row)| *place = first + row);
-        let (mut low, mut high) = (pivot, ranked + below);
-        for (&is_below, row) in outcomes.iter().zip(first + ranked..) {
-            // A branch here would be wrong half the time.
-            places[std::hint::select_unpredictable(is_below == 1, low, high) as usize] = row;
-            (low, high) = (low + is_below, high + 1 - is_below);
+        let Segment { len, ranked, .. } = segment;
+        let (pivot, rest, first) = (pivot(0, 1, ranked), len - ranked, self.placed + ranked);
+        let spans = || (0..rest).step_by(Pick::SPAN as usize);
+        let all = |at: u32| u16::MAX >> Pick::SPAN.saturating_sub(rest - at);
+        if len <= Pick::SPAN {
+            let unranked = (packed(outcomes) & all(0)) << ranked;
+            let (mask, below) = (unranked | !(u16::MAX << pivot), unranked.count_ones());
+            let above = u16::MAX >> (Pick::SPAN - len) ^ mask;
+            self.picks.extend([mask, above].map(|mask| Pick::new(self.placed, mask)));
+            return self.add_halves(segment, pivot, below);
         }
+        self.masks.clear();
+        self.masks.extend(spans().map(|at| packed(&outcomes[at as usize..]) & all(at)));
+        let below = self.masks.iter().map(|mask| mask.count_ones()).sum::<u32>();
+        for (ranked, is_above) in [(0..pivot, false), (pivot..ranked, true)] {
+            let run = |at: u32| Pick::run(self.placed + at, (ranked.end - at).min(Pick::SPAN));
+            self.picks.extend(ranked.clone().step_by(Pick::SPAN as usize).map(run));
+            self.picks.extend(spans().zip(&self.masks).map(|(at, &mask)| {
+                Pick::new(first + at, if is_above { all(at) ^ mask } else { mask })
+            }));
+        }
+        self.add_halves(segment, pivot, below);
+    }
+
+    /// So many rows that were not ranked are `below` the `pivot`.
+    fn add_halves(&mut self, Segment { start, len, ranked }: Segment, pivot: u32, below: u32) {
+        self.placed += len;
         self.add_child(start, pivot + below, pivot);
         self.add_child(start + pivot + below + 1, len - pivot - below - 1, ranked - pivot - 1);
     }
@@ -124,23 +163,32 @@ impl Batch<'_> {
         }
         children.iter().for_each(|&child| sizes[child as usize] += 1);
         let (mut at, mut from, mut next_places) = (0, 0, Vec::new());
+        self.sources.resize(segment.len as usize, 0);
         for (child, size) in (0..).zip(sizes) {
             let to = if child < count { pivot(child, count, ranked) } else { ranked };
-            let (places, first) = self.places(segment);
-            places[at as usize..]
-                .iter_mut()
-                .zip(from..to)
-                .for_each(|(place, row)| *place = first + row);
+            let places = &mut self.sources;
+            places[at as usize..].iter_mut().zip(from..to).for_each(|(place, row)| *place = row);
             let len = to - from + size;
-            places.get_mut((at + len) as usize).into_iter().for_each(|place| *place = first + to);
+            places.get_mut((at + len) as usize).into_iter().for_each(|place| *place = to);
             next_places.push((at + to - from) as usize);
             self.add_child(segment.start + at, len, to - from);
             (at, from) = (at + len + 1, to + 1);
         }
-        let (places, first) = self.places(segment);
-        for (child, row) in children.into_iter().zip(first + ranked..) {
-            places[next_places[child as usize]] = row;
+        for (child, row) in children.into_iter().zip(ranked..) {
+            self.sources[next_places[child as usize]] = row;
             next_places[child as usize] += 1;
         }
+        self.place_sources();
+    }
+}
+
+/// The first 16 `outcomes` as bits.
+#[inline]
+fn packed(outcomes: &[u32]) -> u16 {
+    let bit = |(bit, outcome): (usize, &u32)| outcome.wrapping_neg() & 1 << bit;
+    match outcomes.first_chunk::<16>() {
+        // A fixed length makes it vector code.
+        Some(all) => all.iter().enumerate().map(bit).fold(0, |mask, bit| mask | bit) as u16,
+        None => outcomes.iter().enumerate().map(bit).sum::<u32>() as u16,
     }
 }
