@@ -55,6 +55,18 @@ pub struct JobArguments {
     #[arg(value_name = "EXPR", required = true, value_parser = expression)]
     pub expressions: Vec<String>,
 
+    #[command(flatten)]
+    options: OptionArguments,
+}
+
+/// Lets `--sql` take the place of the expressions.
+pub fn unless_sql(expressions: clap::Arg) -> clap::Arg {
+    expressions.required(false).required_unless_present("sql").conflicts_with("sql")
+}
+
+/// How to compute it.
+#[derive(Args)]
+pub struct OptionArguments {
     /// Each function errs by at most 2^-BITS * max(1, |result|); up to 52 [default: 24]
     #[arg(long, value_name = "BITS")]
     precision: Option<u32>,
@@ -67,7 +79,7 @@ pub struct JobArguments {
     #[arg(long, value_enum, default_value_t = FavorName::Auto)]
     favor: FavorName,
 
-    /// Refuse a job that would hold more than this in memory, such as 8G; only sorts hold rows [default: what is free]
+    /// Refuse a job that would hold more than this in memory, such as 8G; only sorts, joins and groups hold rows [default: what is free]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     memory: Option<u64>,
 }
@@ -111,11 +123,7 @@ impl JobArguments {
     }
 
     pub fn options(&self) -> Options {
-        let options = Options::default()
-            .exact(self.exact)
-            .favor([Favor::Auto, Favor::Rounds, Favor::Bits][self.favor as usize]);
-        let options = self.memory.into_iter().fold(options, Options::memory_limit);
-        self.precision.into_iter().fold(options, Options::precision)
+        self.options.options()
     }
 
     /// `rows` are those that aggregates run over, if they are known.
@@ -125,6 +133,16 @@ impl JobArguments {
             schema,
             &rows.into_iter().fold(self.options(), Options::max_rows),
         )?)
+    }
+}
+
+impl OptionArguments {
+    pub fn options(&self) -> Options {
+        let options = Options::default()
+            .exact(self.exact)
+            .favor([Favor::Auto, Favor::Rounds, Favor::Bits][self.favor as usize]);
+        let options = self.memory.into_iter().fold(options, Options::memory_limit);
+        self.precision.into_iter().fold(options, Options::precision)
     }
 }
 

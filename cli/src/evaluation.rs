@@ -157,10 +157,14 @@ fn next_kept(table: &mut Table, count: usize, mut rows: usize) -> Result<Vec<Str
     Ok(kept)
 }
 
-fn temporary_files() -> Result<(TempDir, [PathBuf; 2])> {
-    let folder = tempfile::tempdir().map_err(|cause| {
+pub fn temporary_folder() -> Result<TempDir> {
+    tempfile::tempdir().map_err(|cause| {
         Error::Run(format!("cannot make a temporary folder: {cause}; set TMPDIR to one with room"))
-    })?;
+    })
+}
+
+fn temporary_files() -> Result<(TempDir, [PathBuf; 2])> {
+    let folder = temporary_folder()?;
     let files = ["evh", "kh"].map(|name| folder.path().join(name));
     Ok((folder, files))
 }

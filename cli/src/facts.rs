@@ -25,6 +25,12 @@ pub fn as_json(half: &Half) -> Value {
     if half.is_fresh() && !half.shares_keys_with_helper() {
         facts["helper_keys"] = json!(false);
     }
+    if !half.unique_keys().is_empty() {
+        facts["unique"] = json!(half.unique_keys());
+    }
+    if half.is_padded() {
+        facts["padded"] = json!(true);
+    }
     if !half.sealed_to().is_empty() {
         let term = |term| json!({ "table": Term::table(term), "allow": jobs(term), "to": texts(term.recipients()) });
         facts["sealed_to"] = json!(texts(half.sealed_to()));
@@ -35,7 +41,10 @@ pub fn as_json(half: &Half) -> Value {
 
 /// The facts that both halves have.
 pub fn as_text(half: &Half) -> String {
-    let mut text = format!("rows:     {}\ncolumns:{}", half.rows(), fields_as_text(&half.fields()));
+    let padding = if half.is_padded() { ", of which some may be padding" } else { "" };
+    let mut text =
+        format!("rows:     {}{padding}\ncolumns:{}", half.rows(), fields_as_text(&half.fields()));
+    half.unique_keys().iter().for_each(|key| text += &format!("\nunique:   {}", key.join(", ")));
     for term in half.terms() {
         text += &format!("\nterms of {}:", term.table());
         for (label, limits, otherwise) in

@@ -7,7 +7,9 @@ mod bench;
 mod commands;
 mod evaluation;
 mod facts;
+mod named;
 mod overlap;
+mod plan;
 mod reading;
 mod terminal;
 mod words;
@@ -30,6 +32,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Eval(commands::eval::Eval),
+    Sql(commands::sql::Sql),
     Explain(commands::explain::Explain),
     Bench(bench::Bench),
     Init(commands::init::Init),
@@ -44,6 +47,7 @@ fn main() -> ExitCode {
     let words = words::prepared(&Cli::command(), std::env::args_os().collect());
     let outcome = match Cli::parse_from(words).command {
         Command::Eval(eval) => eval.run(),
+        Command::Sql(sql) => sql.run(),
         Command::Explain(explain) => explain.run(),
         Command::Bench(bench) => bench.run(),
         Command::Init(init) => init.run(),

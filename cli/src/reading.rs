@@ -71,9 +71,7 @@ pub struct ReadingArguments {
 }
 
 impl ReadingArguments {
-    /// Opens the tables of one job, and prints their warnings.
-    pub fn open(&self, inputs: &[(&Files, &Request)]) -> Result<Vec<Table>> {
-        const STEPS: f64 = 1000.0;
+    fn options(&self) -> Options {
         let spelling = Spelling {
             decimal: self.decimal.map(|mark| Mark::BOTH[mark as usize]),
             dates: self.dates.map(|order| {
@@ -84,17 +82,27 @@ impl ReadingArguments {
             caller: Caller::Command,
         };
         let names = self.names.as_deref().map(|names| column_names(names).collect());
-        let options = Options {
+        Options {
             spelling,
             delimiter: self.delimiter,
             no_quotes: self.no_quotes,
             encoding: self.encoding,
             skip: self.skip,
             names,
-        };
+        }
+    }
+
+    pub fn header(&self, files: &Files) -> Result<Vec<String>> {
+        file::header(files, self.sheet.clone(), &self.options())
+    }
+
+    /// Opens the tables of one job, and prints their warnings.
+    pub fn open(&self, inputs: &[(&Files, &Request)]) -> Result<Vec<Table>> {
+        const STEPS: f64 = 1000.0;
         let progress = terminal::progress("reading", STEPS as u64);
-        let tables =
-            file::open(inputs, &options, &|part| progress.set_position((part * STEPS) as u64))?;
+        let tables = file::open(inputs, &self.options(), &|part| {
+            progress.set_position((part * STEPS) as u64)
+        })?;
         progress.finish_and_clear();
         tables.iter().for_each(|table| terminal::warn(table.warnings()));
         Ok(tables)

@@ -16,6 +16,27 @@ fn continues(previous: &Path, word: &Path) -> bool {
     (has_table_extension(word) || is_sibling) && word.exists()
 }
 
+/// Gives `--table` to each `NAME=FILE` or file that follows one, as in `--table a=x.csv y.csv b=z.csv`.
+fn flag_further_tables(words: &mut [OsString]) {
+    let (mut name, mut is_value) = (None::<String>, false);
+    for word in words {
+        let text = word.to_string_lossy().into_owned();
+        let own = text.split_once('=').filter(|(name, _)| {
+            name.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
+        });
+        match (std::mem::replace(&mut is_value, text == "--table"), name.take(), own) {
+            (true, _, own) => name = own.map(|own| own.0.into()),
+            (_, Some(earlier), _) if Path::new(&text).is_file() => {
+                (*word, name) = (format!("--table={earlier}={text}").into(), Some(earlier))
+            }
+            (_, Some(_), Some((own, _))) => {
+                (*word, name) = (format!("--table={text}").into(), Some(own.into()))
+            }
+            _ => {}
+        }
+    }
+}
+
 /// `-oout.csv` names the output, while `-offset` negates a column.
 fn is_output(word: &str) -> bool {
     word.strip_prefix("-o").is_some_and(|path| {
@@ -33,6 +54,9 @@ pub fn prepared(cli: &Command, mut words: Vec<OsString>) -> Vec<OsString> {
     let Some(command) = words.get(1).and_then(|name| cli.find_subcommand(name)) else {
         return words;
     };
+    if command.get_arguments().any(|flag| flag.get_long() == Some("table")) {
+        flag_further_tables(&mut words);
+    }
     if !command.get_positionals().any(|argument| argument.get_id() == "expressions") {
         return words;
     }

@@ -141,6 +141,20 @@ impl Local {
         )
     }
 
+    /// Runs a [query](Job::sql) on `tables`, each of which is a name, the EVH's half and the KH's.
+    pub fn run_tables(
+        &mut self,
+        job: &Job,
+        tables: &[(&str, &Half, &Half)],
+    ) -> Result<(Half, Half)> {
+        let work = |side: usize| {
+            tables
+                .iter()
+                .fold(Work::new(job), |work, &(name, evh, kh)| work.table(name, [evh, kh][side]))
+        };
+        self.perform([0, 1].map(work))
+    }
+
     /// Does the EVH's and the KH's `works`, whose job is compiled.
     pub(crate) fn perform(&mut self, works: [Work; 2]) -> Result<(Half, Half)> {
         let Source::Compiled(job) = works[0].source else { unreachable!("a Local is given jobs") };
@@ -184,7 +198,7 @@ impl Local {
                     }
                 },
             );
-        let stats = Stats { rows: kh.tables[0].rows(), ..Stats::default() };
+        let stats = Stats { rows: agreement.inputs.rows(), ..Stats::default() };
         let mut link = InMemory {
             backends: self.backends,
             timed: self.timed,

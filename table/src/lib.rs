@@ -14,6 +14,7 @@ mod evidence;
 pub mod file;
 mod message;
 mod need;
+mod profile;
 mod text;
 mod widen;
 
@@ -21,4 +22,5 @@ pub use array::to_column;
 pub use error::{Error, Result};
 pub use evidence::{Evidence, Misread, Rule, Wanted};
 pub use need::settle;
+pub use profile::{Extent, Keys, narrowed};
 pub use text::{Caller, Mark, Order, Spelling};

@@ -4,16 +4,58 @@ use std::ffi::{CString, c_char};
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use engine::{Cluster, Key, Link, Local, Options, Recipient, Work};
+use engine::{Cluster, Key, Link, Local, Options, Query, Recipient, Schema, Work};
 
 use crate::boundary::{Out, Status, array, c_string, free, given, guarded, text};
 use crate::half::Half;
 
-/// Expressions and their precision. They are compiled against the inputs of each run.
+/// Expressions or a query, and their precision. They are compiled against the inputs of each run.
 pub struct Job {
     expressions: Vec<String>,
+    query: Option<Query>,
     options: Options,
     recipient: Option<Recipient>,
+}
+
+fn options_of(precision: u32) -> Options {
+    if precision == 0 { Options::default() } else { Options::default().precision(precision) }
+}
+
+impl Job {
+    fn work<'a>(&self) -> Work<'a> {
+        let work = match &self.query {
+            Some(query) => Work::sql(query, &self.options),
+            None => Work::compile(&self.expressions, &self.options),
+        };
+        self.recipient.into_iter().fold(work, Work::to)
+    }
+}
+
+/// Each of `count` names with its half.
+unsafe fn named<'a>(
+    names: *const *const c_char,
+    halves: *const *const Half,
+    count: usize,
+) -> crate::boundary::Result<Vec<(&'a str, &'a engine::Half)>> {
+    // SAFETY: the caller keeps the header's rules.
+    unsafe {
+        let pairs = array(names, count, "names")?.iter().zip(array(halves, count, "halves")?);
+        pairs
+            .map(|(&name, half)| Ok((text(name, "names")?, &given(half.as_ref(), "halves")?.0)))
+            .collect()
+    }
+}
+
+fn give(
+    party: Option<&mut Party>,
+    work: &Work,
+    out: Out<*mut Half>,
+) -> crate::boundary::Result<()> {
+    match given(party, "party")?.0.run(work)? {
+        Some(half) => out.give(Half(half)),
+        None => out.set(std::ptr::null_mut()),
+    }
+    Ok(())
 }
 
 /// One of the three parties. It keeps its TLS connections, and runs job after job.
@@ -40,13 +82,30 @@ pub unsafe extern "C" fn jos_job_new(
             .iter()
             .map(|&expression| Ok(text(expression, "expressions")?.to_owned()));
         let expressions = texts.collect::<crate::boundary::Result<Vec<String>>>()?;
-        let options = if precision == 0 {
-            Options::default()
-        } else {
-            Options::default().precision(precision)
-        };
+        let options = options_of(precision);
         Work::compile(&expressions, &options).check(engine::Role::Helper)?;
-        Out::new(job, "job")?.give(Job { expressions, options, recipient: None });
+        Out::new(job, "job")?.give(Job { expressions, query: None, options, recipient: None });
+        Ok(())
+    })
+}
+
+/// A job that is one SELECT statement, for `jos_run_local_tables` and `jos_party_run_tables`. `precision` is as above.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_job_new_sql(
+    query: *const c_char,
+    precision: u32,
+    job: *mut *mut Job,
+) -> Status {
+    // SAFETY: the caller keeps the header's rules.
+    guarded(|| unsafe {
+        let (query, options) = (Query::parse(text(query, "query")?)?, options_of(precision));
+        Work::sql(&query, &options).check(engine::Role::Helper)?;
+        Out::new(job, "job")?.give(Job {
+            expressions: Vec::new(),
+            query: Some(query),
+            options,
+            recipient: None,
+        });
         Ok(())
     })
 }
@@ -118,6 +177,38 @@ pub unsafe extern "C" fn jos_run_local(
     })
 }
 
+/// As `jos_run_local`, for a query on `count` tables with these `names`. Those of one name are stacked.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_run_local_tables(
+    job: Option<&Job>,
+    names: *const *const c_char,
+    evh: *const *const Half,
+    kh: *const *const Half,
+    count: usize,
+    result_evh: *mut *mut Half,
+    result_kh: *mut *mut Half,
+) -> Status {
+    // SAFETY: the caller keeps the header's rules.
+    guarded(|| unsafe {
+        let (outs, job) = (
+            (Out::new(result_evh, "result_evh")?, Out::new(result_kh, "result_kh")?),
+            given(job, "job")?,
+        );
+        let tables = named(names, evh, count)?.into_iter().zip(named(names, kh, count)?);
+        let tables = Vec::from_iter(tables.map(|((name, evh), (_, kh))| (name, evh, kh)));
+        let schemas = Vec::from_iter(tables.iter().map(|(name, evh, _)| Schema::of(name, evh)));
+        let job = engine::Job::sql(
+            given(job.query.as_ref(), "the query of job")?,
+            &schemas,
+            &job.options,
+        )?;
+        let (evh, kh) = Local::new(Link::Memory)?.run_tables(&job, &tables)?;
+        outs.0.give(Half(evh));
+        outs.1.give(Half(kh));
+        Ok(())
+    })
+}
+
 /// Joins the two peers as `role`: "evh", "kh" or "helper". It waits up to `timeout_seconds` for them,
 /// and later as long for one that falls silent; 0 means a minute.
 #[unsafe(no_mangle)]
@@ -161,19 +252,34 @@ pub unsafe extern "C" fn jos_party_run(
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
         let (out, job) = (Out::new(result, "result")?, given(job, "job")?);
-        let mut work =
-            against.iter().fold(Work::compile(&job.expressions, &job.options), |work, half| {
-                work.against(&half.0)
-            });
-        work = job.recipient.into_iter().fold(work, Work::to);
+        let mut work = against.iter().fold(job.work(), |work, half| work.against(&half.0));
         for &half in array(inputs, count, "inputs")? {
             work = work.input(&given(half.as_ref(), "inputs")?.0);
         }
-        match given(party, "party")?.0.run(&work)? {
-            Some(half) => out.give(Half(half)),
-            None => out.set(std::ptr::null_mut()),
-        }
-        Ok(())
+        give(party, &work, out)
+    })
+}
+
+/// Runs one query with the peers, on this party's `halves` of `count` tables with these `names`. The helper has none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_party_run_tables(
+    party: Option<&mut Party>,
+    job: Option<&Job>,
+    names: *const *const c_char,
+    halves: *const *const Half,
+    count: usize,
+    result: *mut *mut Half,
+) -> Status {
+    // SAFETY: the caller keeps the header's rules.
+    guarded(|| unsafe {
+        let (out, work) = (Out::new(result, "result")?, given(job, "job")?.work());
+        give(
+            party,
+            &named(names, halves, count)?
+                .into_iter()
+                .fold(work, |work, (name, half)| work.table(name, half)),
+            out,
+        )
     })
 }
 

@@ -4,7 +4,7 @@ use std::ffi::c_char;
 
 use engine::{Cluster, Recipient};
 
-use crate::boundary::{Out, Status, free, given, guarded, text};
+use crate::boundary::{Out, Status, array, free, given, guarded, text};
 
 /// How a table is protected, beyond being split.
 #[derive(Default)]
@@ -54,6 +54,23 @@ pub unsafe extern "C" fn jos_protection_to(
         let protection = given(protection, "protection")?;
         protection.0 =
             protection.0.clone().to(Recipient::open(text(recipient_file, "recipient_file")?)?);
+        Ok(())
+    })
+}
+
+/// Declares in public that no two rows agree in all these `count` columns, so that queries can join by them.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn jos_protection_unique(
+    protection: Option<&mut Protection>,
+    columns: *const *const c_char,
+    count: usize,
+) -> Status {
+    // SAFETY: the caller keeps the header's rules.
+    guarded(|| unsafe {
+        let names = array(columns, count, "columns")?.iter().map(|&name| text(name, "columns"));
+        let (names, protection) =
+            (names.collect::<crate::boundary::Result<Vec<_>>>()?, given(protection, "protection")?);
+        protection.0 = protection.0.clone().unique(&names);
         Ok(())
     })
 }

@@ -5,7 +5,7 @@
 array([ True, False])
 """
 
-from ._api import Party, decrypt, encrypt, eval, explain, simd
+from ._api import Party, decrypt, encrypt, eval, explain, simd, sql
 from ._errors import Error, InputError, RunError
 from ._native import Half, __version__
 
@@ -21,4 +21,5 @@ __all__ = [
     "eval",
     "explain",
     "simd",
+    "sql",
 ]

@@ -3,27 +3,49 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from . import _native
 from ._errors import InputError
 from ._native import Half
-from ._tables import Array, given_columns, result_column
+from ._tables import Array, column_names, given_columns, result_column
 
 Expressions = str | Sequence[str]
 Path = str | PathLike[str]
-Job = tuple[list[str], int, bool, int | None]
+Job = tuple[list[str], int, bool, int | None, list[str] | None]
+Part = TypeVar("Part")
 OTHER = "other."
 ERROR_TERMS = ("absolute_error", "relative_error", "quadratic_error")
 
 
-def job_of(expressions: Expressions, precision: int, rounding: bool, memory: int | None = None) -> Job:
+class Query(NamedTuple):
+    """A query, and the name of each of its inputs."""
+
+    text: str
+    names: list[str]
+
+
+def stacked(tables: Mapping[str, Part | list[Part] | tuple[Part, ...]]) -> list[tuple[str, Part]]:
+    """Each name with each of its tables."""
+    if not isinstance(tables, Mapping):
+        raise InputError('the tables need names: give a dict, such as {"orders": table}')
+    return [
+        (str(name), part)
+        for name, parts in tables.items()
+        for part in (parts if isinstance(parts, list | tuple) else [parts])
+    ]
+
+
+def job_of(expressions: Expressions | Query, precision: int, rounding: bool, memory: int | None = None) -> Job:
     if not 8 <= precision <= 52:
         raise InputError(f"the precision is {precision} bits: it must be from 8 to 52")
+    names = None
+    if isinstance(expressions, Query):
+        expressions, names = expressions
     texts = [expressions] if isinstance(expressions, str) else list(expressions)
     if memory is not None and not 0 <= memory < 2**64:
         raise InputError(f"memory is {memory}: give a number of bytes, or None for what is free")
-    return texts, precision, bool(rounding), None if memory is None else int(memory)
+    return texts, precision, bool(rounding), None if memory is None else int(memory), names
 
 
 def thread_count(threads: int | None) -> int:
@@ -46,6 +68,7 @@ def encrypt(
     *,
     columns: Sequence[str] | None = None,
     types: Mapping[str, str] | None = None,
+    unique: Sequence[Sequence[str] | str] | str = (),
     sealed_for: Path | None = None,
     allow: Sequence[Expressions] | str = (),
     to: Sequence[Path] | Path = (),
@@ -63,15 +86,18 @@ def encrypt(
     numbers or dates as the cells of a CSV file do: `decimal` is "point" or "comma", `dates` is
     "dmy", "mdy" or "ymd", two-digit years start at `years_from`, and the words in `na` are empty.
 
+    `unique` lists the keys that queries may join by, each a column or a list of them.
+
     With the cluster file `sealed_for`, each half is sealed to its holder when it is saved. `allow`
-    then lists the only jobs that may read the table, and `to` the files of the only recipients of
+    then lists the only jobs or queries that may read the table, and `to` the files of the only recipients of
     their results. Without `helper_keys`, the helper gets none of the table's keys.
     """
     given = given_columns(table, columns, types or {})
     jobs = [allow] if isinstance(allow, str) else allow
     texts = [job if isinstance(job, str) else "; ".join(job) for job in jobs]
     recipients = [to] if isinstance(to, str | PathLike) else list(to)
-    owner = sealed_for, texts, recipients, bool(helper_keys)
+    keys = [_words(key) for key in ([unique] if isinstance(unique, str) else unique)]
+    owner = sealed_for, texts, recipients, bool(helper_keys), keys
     hints = decimal, dates, years_from, _words(na)
     halves, messages = _native.encrypt([given], None, hints, owner, thread_count(threads))
     warn(messages)
@@ -129,6 +155,47 @@ def eval(
     warn(messages)
     other = None if against is None else halves[1]
     evh, kh, messages = _native.run(job, halves[0], other, thread_count(threads))
+    warn(messages)
+    return decrypt(evh, kh, exact=exact, threads=threads)
+
+
+def sql(
+    query: str,
+    tables: Mapping[str, Any],
+    *,
+    types: Mapping[str, str] | None = None,
+    precision: int = 24,
+    rounding: bool = True,
+    exact: bool = False,
+    memory: int | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    years_from: int | None = None,
+    na: Sequence[str] | str = (),
+    threads: int | None = None,
+) -> dict[str, Array]:
+    """Encrypt `tables`, run `query` with all three parties in this process, and decrypt the result.
+
+    A list of tables under one name is stacked. The unique keys of joins are found in the data.
+    `types` names columns as `{"orders.price": "dec(9,2)"}`. All else is as in `eval`.
+    """
+    job, named = job_of(Query(query, []), precision, rounding, memory), stacked(tables)
+    catalog = list({name: column_names(part) for name, part in reversed(named)}.items())
+    declared: dict[str, dict[str, str]] = {name: {} for name, _ in catalog}
+    for column, ty in (types or {}).items():
+        table, _, own = column.partition(".")
+        if table not in declared:
+            raise InputError(f"`{column}` names no table's column: write it as TABLE.COLUMN")
+        declared[table][own] = ty
+    read = _native.columns_read(query, catalog)
+    parts = [
+        (at, given_columns(part, columns, declared[name]), list(declared[name]))
+        for at, ((name, _), columns) in enumerate(zip(catalog, read, strict=True))
+        for own, part in named
+        if own == name and columns is not None
+    ]
+    hints = decimal, dates, years_from, _words(na)
+    evh, kh, messages = _native.sql(job, catalog, parts, hints, thread_count(threads))
     warn(messages)
     return decrypt(evh, kh, exact=exact, threads=threads)
 
@@ -200,6 +267,25 @@ class Party:
         """
         job = job_of(expressions, precision, rounding, memory)
         half, messages = self._party.run(job, (list(inputs), against), (output, to), None, None)
+        warn(messages)
+        return half
+
+    def sql(
+        self,
+        query: str,
+        tables: Mapping[str, Half | list[Half]] | None = None,
+        *,
+        output: Path | None = None,
+        to: Path | None = None,
+        precision: int = 24,
+        rounding: bool = True,
+        memory: int | None = None,
+    ) -> Half | None:
+        """As `run`, for a query on this party's halves of `tables`. A list of them is stacked."""
+        named: list[tuple[str, Half]] = stacked(tables or {})
+        job = job_of(Query(query, [name for name, _ in named]), precision, rounding, memory)
+        inputs = [half for _, half in named]
+        half, messages = self._party.run(job, (inputs, None), (output, to), None, None)
         warn(messages)
         return half
 

@@ -2,7 +2,10 @@ from os import PathLike
 from typing import Any, final
 
 _Path = str | PathLike[str]
-_Job = tuple[list[str], int, bool, int | None]
+_Job = tuple[list[str], int, bool, int | None, list[str] | None]
+_Given = tuple[str, Any, str | None, Any]
+_Hints = tuple[str | None, str | None, int | None, list[str]]
+_Catalog = list[tuple[str, list[str]]]
 __version__: str
 
 @final
@@ -47,13 +50,14 @@ class Party:
 
 def arrow_columns(table: object) -> list[tuple[str, ArrowColumn]]: ...
 def can_be_sharded(job: _Job, tables: tuple[list[Half], Half | None]) -> bool: ...
+def columns_read(query: str, catalog: _Catalog) -> list[list[str] | None]: ...
 def columns_used(expressions: list[str]) -> list[str]: ...
 def decrypt(evh: Half, kh: Half, exact: bool, threads: int) -> list[tuple[str, str, Any, Any]]: ...
 def encrypt(
-    tables: list[list[tuple[str, Any, str | None, Any]]],
+    tables: list[list[_Given]],
     job: list[str] | None,
-    hints: tuple[str | None, str | None, int | None, list[str]],
-    owner: tuple[_Path | None, list[str], list[_Path], bool] | None,
+    hints: _Hints,
+    owner: tuple[_Path | None, list[str], list[_Path], bool, list[list[str]]] | None,
     threads: int,
 ) -> tuple[list[tuple[Half, Half]], list[str]]: ...
 def explain(
@@ -66,3 +70,10 @@ def run(
     threads: int,
 ) -> tuple[Half, Half, list[str]]: ...
 def simd() -> str: ...
+def sql(
+    job: _Job,
+    catalog: _Catalog,
+    parts: list[tuple[int, list[_Given], list[str]]],
+    hints: _Hints,
+    threads: int,
+) -> tuple[Half, Half, list[str]]: ...

@@ -37,6 +37,10 @@ def given_columns(table: Any, names: Sequence[str] | None, types: Mapping[str, s
     return [_given(name, columns[name], types.get(name)) for name in chosen]
 
 
+def column_names(table: Any) -> list[str]:
+    return list(_by_name(table, []))
+
+
 def _by_name(table: Any, names: Sequence[str] | None) -> dict[str, Any]:
     if isinstance(table, Mapping):
         return {str(name): column for name, column in table.items()}

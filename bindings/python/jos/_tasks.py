@@ -15,7 +15,7 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker, Queue, Variable, get_worker
 
-from . import _native
+from . import _api, _native
 from ._errors import Error, InputError, RunError
 from ._native import Half
 from ._pairing import News
@@ -32,7 +32,7 @@ _LINGER_SECONDS = 2.0
 class Job:
     role: str
     files: tuple[str, str]
-    job: tuple[list[str], int, bool]
+    job: _api.Job
     inputs: list[str]
     against: str | None
     recipient: str | None

@@ -9,7 +9,8 @@ import json
 import os
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 try:
     from distributed import Client
@@ -17,13 +18,13 @@ except ImportError as error:
     raise ImportError("jos.dask needs Dask: pip install 'jos-mpc[dask]'") from error
 
 from . import _native
-from ._api import Expressions, Path, job_of, thread_count, warn
+from ._api import Expressions, Path, Query, job_of, stacked, thread_count, warn
 from ._errors import InputError, RunError
 from ._native import Half
 from ._pairing import Pairing
 from ._tasks import POLL_SECONDS, Job, Tasks
 
-__all__ = ["run"]
+__all__ = ["run", "sql"]
 
 #: Share files can be cut at multiples of this many rows.
 _ROW_STEP = 65_536
@@ -52,7 +53,7 @@ def _do_shards(
 def run(
     client: Client,
     role: str,
-    expressions: Expressions,
+    expressions: Expressions | Query,
     *,
     cluster: Path,
     key: Path,
@@ -95,7 +96,9 @@ def run(
     parent = None if output is None else os.path.dirname(os.path.abspath(output))
     with job.connect() as control, tempfile.TemporaryDirectory(dir=parent) as folder:
         has_shards = role != "evh" or _native.can_be_sharded(job.job, tables)
-        facts = [tables[0][0].rows if tables[0] else 0, shard_rows, has_shards]
+        counts = [half.rows for half in tables[0]]
+        rows = sum(counts if isinstance(expressions, Query) else counts[:1])
+        facts = [rows, shard_rows, has_shards]
         rows, shard_rows, has_shards = json.loads(control.announce(json.dumps(facts))[0])
         if not has_shards:
             warn(control.run(job.job, tables, (output, to), None, None)[1])
@@ -108,3 +111,19 @@ def run(
             parts = _do_shards(control, tasks, shards, timeout)
         opened = [Half.open(part) for part in parts if part]
         control.run(job.job, tables, (output, to), None, opened)
+
+
+def sql(
+    client: Client,
+    role: str,
+    query: str,
+    tables: Mapping[str, Path | list[Path]] | None = None,
+    **options: Any,
+) -> None:
+    """As `run`, with its `options`, for a query on this party's files of `tables`.
+
+    A list of files is stacked. A query that streams is cut into shards, and any other runs here.
+    """
+    named: list[tuple[str, Path]] = stacked(tables or {})
+    job = Query(query, [name for name, _ in named])
+    run(client, role, job, inputs=[path for _, path in named], **options)

@@ -15,18 +15,19 @@ use crate::running::{Runner, input_error, to_python};
 const PREFIXES: [&str; 2] = ["", "other."];
 
 /// A name, the cells, their type if it is known, and which cells have a value.
-type Given<'py> = (String, Cells<'py>, Option<String>, Option<PyReadonlyArray1<'py, bool>>);
+pub type Given<'py> = (String, Cells<'py>, Option<String>, Option<PyReadonlyArray1<'py, bool>>);
 
 type Halves = (Half, Half);
 
-/// A cluster file, the allowed jobs, the files of the recipients, and whether the helper may have keys.
+/// A cluster file, the allowed jobs, the files of the recipients, whether the helper may have keys, and the unique keys.
 #[derive(FromPyObject)]
-pub struct Owner(Option<PathBuf>, Vec<String>, Vec<PathBuf>, bool);
+pub struct Owner(Option<PathBuf>, Vec<String>, Vec<PathBuf>, bool, Vec<Vec<String>>);
 
 impl Owner {
     fn protection(&self) -> jos::Result<Protection> {
-        let Owner(cluster, jobs, recipients, has_helper_keys) = self;
+        let Owner(cluster, jobs, recipients, has_helper_keys, unique) = self;
         let mut protection = jobs.iter().fold(Protection::default(), Protection::allow);
+        protection = unique.iter().fold(protection, |protection, key| protection.unique(key));
         if let Some(cluster) = cluster {
             protection = protection.sealed_for(&Cluster::open(cluster)?);
         }
@@ -57,7 +58,7 @@ fn chosen<T: Copy>(
 }
 
 impl Hints {
-    fn spelling(self) -> PyResult<Spelling> {
+    pub fn spelling(self) -> PyResult<Spelling> {
         let Hints(decimal, dates, years_from, na) = self;
         if let Some(year) = years_from.filter(|year| !(1..=9900).contains(year)) {
             return Err(input_error(format!("years_from is {year}: give 1 to 9900")));
@@ -76,14 +77,14 @@ impl Hints {
     }
 }
 
-struct Input<'a> {
+pub struct Input<'a> {
     wanted: Wanted,
     source: Source<'a>,
     present: Option<&'a [bool]>,
 }
 
 impl<'a> Input<'a> {
-    fn new(
+    pub fn new(
         (name, cells, ty, present): &'a Given,
         prefix: &'static str,
         usages: &[(String, Usage)],
@@ -144,6 +145,25 @@ impl<'a> Input<'a> {
     }
 }
 
+/// The columns of `inputs`, which are typed together, and warnings.
+pub fn read<'a>(
+    inputs: &'a mut [Input],
+    will_leave: bool,
+    spelling: &Spelling,
+) -> PyResult<(Vec<Column<'a>>, Vec<String>)> {
+    let evidence = inputs
+        .iter_mut()
+        .map(|input| input.survey(will_leave, spelling))
+        .collect::<PyResult<Vec<_>>>()?;
+    let (mut columns, mut warnings) = (Vec::new(), Vec::new());
+    for (input, rule) in inputs.iter().zip(settle(&Vec::from_iter(&evidence), spelling)) {
+        let rule = rule.map_err(|misread| input.blame(misread))?;
+        columns.push(input.column(&rule, spelling)?);
+        warnings.extend(rule.warnings);
+    }
+    Ok((columns, warnings))
+}
+
 /// The halves of each table, and warnings. The `job`, if it is known, settles what cells leave open. Without an
 /// `owner`, the halves stay in this process.
 #[pyfunction]
@@ -165,16 +185,7 @@ pub fn encrypt(
         }
     }
     let encrypt = move || {
-        let evidence = inputs
-            .iter_mut()
-            .map(|input| input.survey(protection.is_some(), &spelling))
-            .collect::<PyResult<Vec<_>>>()?;
-        let (mut columns, mut warnings) = (Vec::new(), Vec::new());
-        for (input, rule) in inputs.iter().zip(settle(&Vec::from_iter(&evidence), &spelling)) {
-            let rule = rule.map_err(|misread| input.blame(misread))?;
-            columns.push(input.column(&rule, &spelling)?);
-            warnings.extend(rule.warnings);
-        }
+        let (mut columns, warnings) = read(&mut inputs, protection.is_some(), &spelling)?;
         let protection = protection.unwrap_or_default();
         let halves = counts.into_iter().map(|count| {
             let table = Vec::from_iter(columns.drain(..count));

@@ -7,8 +7,9 @@ mod half;
 mod party;
 mod results;
 mod running;
+mod sql;
 
-use jos::{Field, Job, Link, Local, Options};
+use jos::{Field, Job, Link, Local, Options, Query, Schema, Work};
 use pyo3::prelude::*;
 
 use half::Half;
@@ -17,11 +18,21 @@ use running::{Runner, compiled_jobs, to_python};
 /// Name, type, whether it may be empty, the bound on its error, and that bound's three terms.
 type Facts = (String, String, bool, f64, f64, f64, f64);
 
-/// Expressions, their precision, whether exact numbers may be rounded, and the limit on memory.
+/// Expressions, their precision, whether exact numbers may be rounded, and the limit on memory. If its inputs have names,
+/// the text is a query.
 #[derive(FromPyObject)]
-struct Source(Vec<String>, u32, bool, Option<u64>);
+struct Source(Vec<String>, u32, bool, Option<u64>, Option<Vec<String>>);
 
 impl Source {
+    fn work<'a>(&self, inputs: &'a [Half]) -> jos::Result<Work<'a>> {
+        let inputs = inputs.iter().map(|half| &half.0);
+        let Some(names) = &self.4 else {
+            return Ok(inputs.fold(Work::compile(&self.0, &self.options()), Work::input));
+        };
+        let work = Work::sql(&Query::parse(&self.0.concat())?, &self.options());
+        Ok(names.iter().zip(inputs).fold(work, |work, (name, half)| work.table(name, half)))
+    }
+
     fn options(&self) -> Options {
         self.3
             .into_iter()
@@ -89,13 +100,21 @@ fn explain(
     ))
 }
 
-/// A job that does not compile counts as one that can, so that its run reports that to all three parties.
+/// Whatever this says of a job that does not compile, its run reports that to all three parties.
 #[pyfunction]
 fn can_be_sharded(py: Python, job: Source, tables: (Vec<Half>, Option<Half>)) -> bool {
     let options = job.options().max_rows(tables.0.first().map_or(0, |table| table.0.rows()));
     py.detach(|| {
-        Job::compile(&job.0, &schema(&tables.0, tables.1.as_ref()), &options)
-            .map_or(true, |job| job.can_be_sharded())
+        let Some(names) = &job.4 else {
+            return Job::compile(&job.0, &schema(&tables.0, tables.1.as_ref()), &options)
+                .map_or(true, |job| job.can_be_sharded());
+        };
+        let schemas = Vec::from_iter(
+            names.iter().zip(&tables.0).map(|(name, half)| Schema::of(name, &half.0)),
+        );
+        let job =
+            Query::parse(&job.0.concat()).and_then(|query| Job::sql(&query, &schemas, &options));
+        job.is_ok_and(|job| job.can_be_sharded()) && names.iter().all(|name| *name == names[0])
     })
 }
 
@@ -139,5 +158,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(can_be_sharded, module)?)?;
     module.add_function(wrap_pyfunction!(explain, module)?)?;
     module.add_function(wrap_pyfunction!(run, module)?)?;
+    module.add_function(wrap_pyfunction!(sql::columns_read, module)?)?;
+    module.add_function(wrap_pyfunction!(sql::sql, module)?)?;
     module.add_function(wrap_pyfunction!(simd, module)?)
 }

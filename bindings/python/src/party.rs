@@ -72,15 +72,11 @@ impl Party {
     ) -> PyResult<(Option<Half>, Vec<String>)> {
         let (output, recipient) = output_and_recipient;
         self.with_party(py, |party| {
-            let mut work = tables
-                .0
-                .iter()
-                .map(|half| &half.0)
-                .fold(Work::compile(&job.0, &job.options()), Work::input);
+            // This party fails with its own error whether the peers hear of it or not.
+            let mut declining = |error: &jos::Error| drop(party.decline(&error.to_string()));
+            let mut work = job.work(&tables.0).inspect_err(&mut declining)?;
             work = tables.1.iter().map(|half| &half.0).fold(work, Work::against);
             if let Some(file) = recipient {
-                // This party fails with its own error whether the peers hear of it or not.
-                let declining = |error: &jos::Error| drop(party.decline(&error.to_string()));
                 work = work.to(Recipient::open(file).inspect_err(declining)?);
             }
             work = output.into_iter().fold(work, Work::output);

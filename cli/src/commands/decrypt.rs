@@ -58,12 +58,19 @@ impl Decrypt {
             evh.verify().and_then(|()| kh.verify())?;
         }
 
+        check_answer(&evh, &kh)?;
         let inputs = [&self.evh, &self.kh].into_iter().chain(&self.key).map(PathBuf::as_path);
         let mut writer = Writer::create(self.output.as_deref(), &Vec::from_iter(inputs))?;
         writer.header(&[], &evh.fields())?;
         write_rows(&evh, &kh, &mut writer, |_| Ok(Vec::new()))?;
         writer.finish().map(|warnings| terminal::warn(&warnings))
     }
+}
+
+/// Fails, before anything is written, if these are the result of a query that has no answer. Every row says so.
+pub fn check_answer(evh: &Half, kh: &Half) -> Result<()> {
+    let rows = 0..if evh.is_padded() { evh.rows().min(evh.row_step()) } else { 0 };
+    Ok(jos::decrypt(&evh.slice(rows.clone())?, &kh.slice(rows)?).map(drop)?)
 }
 
 /// Decrypts batch by batch. `kept` gives the cells that stand before so many further rows.
@@ -81,7 +88,7 @@ pub fn write_rows(
     let read = || Ok(ranges.next().map(decrypt).transpose()?);
     overlapped(read, |columns| {
         let rows = columns[0].rows();
-        progress.inc(rows as u64);
-        writer.write(Batch { rows, columns, kept: kept(rows)? })
+        progress.inc(step);
+        if rows == 0 { Ok(()) } else { writer.write(Batch { rows, columns, kept: kept(rows)? }) }
     })
 }

@@ -38,11 +38,15 @@ pub struct Encrypt {
     #[command(flatten)]
     types: TypeArguments,
 
+    /// Declare in public that no two rows agree in these columns, so that queries can join by them
+    #[arg(long, value_name = "COL[,COL]")]
+    unique: Vec<String>,
+
     /// Seal each half to its holder in this cluster
     #[arg(long = "for", value_name = "CLUSTER")]
     cluster: Option<PathBuf>,
 
-    /// A job that may read the table, with `;` between its expressions [default: any]
+    /// A job that may read the table: a query, or expressions with `;` between them [default: any]
     #[arg(long, value_name = "JOB", requires = "cluster", allow_hyphen_values = true, value_parser = job)]
     allow: Vec<String>,
 
@@ -79,6 +83,9 @@ impl Encrypt {
         for file in &self.to {
             protection = protection.to(Recipient::open(file)?);
         }
+        for key in &self.unique {
+            protection = protection.unique(&Vec::from_iter(column_names(key)));
+        }
         protection.check()?;
         Ok(if self.no_helper_keys { protection.without_helper_keys() } else { protection })
     }
@@ -92,10 +99,12 @@ impl Encrypt {
         let is_own = |name: &String| {
             fields.iter().any(|field| name.strip_prefix(OTHER).unwrap_or(name) == field.name())
         };
+        // What a query reads shows only beside its tables.
         let used = jobs
             .iter()
             .map(|job| Job::columns_used(job))
-            .collect::<jos::Result<Vec<_>>>()?
+            .collect::<jos::Result<Vec<_>>>()
+            .unwrap_or_default()
             .concat();
         if !used.is_empty() && !used.iter().any(is_own) {
             terminal::warn(&["no allowed job reads a column of this table: a party spells names exactly as they are listed here".to_owned()]);
@@ -152,7 +161,7 @@ impl Encrypt {
     }
 }
 
-fn placeholder() -> Field {
+pub fn placeholder() -> Field {
     Field::new("", Type::Bool)
 }
 

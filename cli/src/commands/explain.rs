@@ -4,12 +4,14 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use jos::{Field, Half, Job};
+use jos::{Field, Half, Job, Query, Schema};
 use serde_json::json;
 
-use crate::arguments::{JobArguments, TypeArguments};
+use crate::arguments::{JobArguments, TypeArguments, unless_sql};
+use crate::evaluation::temporary_folder;
+use crate::named::{self, Plain, TableArguments};
 use crate::reading::ReadingArguments;
-use crate::terminal;
+use crate::{plan, terminal};
 use jos_table::file::{self, Files, Request};
 use jos_table::{Result, refuse};
 
@@ -18,12 +20,20 @@ use jos_table::{Result, refuse};
 /// The types come from --input, or else every column that the expressions use needs a --type. The
 /// cost is that of freshly encrypted columns.
 #[derive(Args)]
+#[command(mut_arg("expressions", unless_sql))]
 #[command(
     after_help = "Examples:\n  jos explain 'y = sin(x)' --type 'x=dec(9,6)'\n  jos explain 'std(latitude)' --input places.csv"
 )]
 pub struct Explain {
     #[command(flatten)]
     job: JobArguments,
+
+    /// A query, in place of expressions; its tables are plain ones, or one half of each
+    #[arg(long, value_name = "QUERY", allow_hyphen_values = true, conflicts_with_all = ["input", "against", "rows"])]
+    sql: Option<String>,
+
+    #[command(flatten)]
+    tables: TableArguments,
 
     /// Take the types and the row count from this table, or from these share files
     #[arg(long, value_name = "FILE")]
@@ -54,6 +64,11 @@ pub struct Explain {
 
 impl Explain {
     pub fn run(self) -> Result<()> {
+        if let Some(query) = &self.sql {
+            return self.query(&Query::parse(query)?);
+        } else if !self.tables.is_empty() {
+            refuse!("--table is for a query: give one with --sql, or the table with --input");
+        }
         let mut requests = self.job.requests(&self.types)?;
         (requests[0].sheet, requests[1].sheet) =
             (self.reading.sheet.clone(), self.against_sheet.clone());
@@ -64,6 +79,35 @@ impl Explain {
         let job = self.job.compile(&schema, rows)?;
         terminal::warn(job.warnings());
         terminal::print(if self.json { as_json(&job, rows) } else { as_text(&job, rows) })
+    }
+
+    fn query(&self, query: &Query) -> Result<()> {
+        let schemas: Vec<Schema> = if self.tables.files()?.iter().all(|file| is_share_file(&file.1))
+        {
+            if !self.types.declared()?.is_empty() {
+                refuse!(
+                    "a share file has its own types: leave out --type, or encrypt the table again with it"
+                );
+            }
+            self.tables.halves()?.iter().map(|(name, half)| Schema::of(name, half)).collect()
+        } else {
+            let folder = temporary_folder()?;
+            let tables = named::open(
+                query,
+                &self.tables.find(folder.path())?,
+                self.types.declared()?,
+                &self.reading,
+            )?;
+            tables.iter().map(Plain::schema).collect()
+        };
+        let job = Job::sql(query, &schemas, &self.job.options())?;
+        terminal::warn(job.warnings());
+        let tree = job.plan_tree().expect("it is a query");
+        terminal::print(if self.json {
+            plan::as_json(&job, &tree)
+        } else {
+            plan::as_text(&job, &tree)
+        })
     }
 
     /// The fields of the two sides, and their rows if they are known.
@@ -101,7 +145,7 @@ impl Explain {
     }
 }
 
-fn is_share_file(path: &Path) -> bool {
+pub fn is_share_file(path: &Path) -> bool {
     let mut start = [0; 8];
     // A pipe can be read only once.
     let is_read = path.is_file()

@@ -8,3 +8,4 @@ pub mod init;
 pub mod inspect;
 pub mod keygen;
 pub mod party;
+pub mod sql;

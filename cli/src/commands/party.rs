@@ -1,12 +1,13 @@
 //! `jos party`: one of three servers.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use jos::{Cluster, Half, Key, Recipient, Role, Work};
+use jos::{Cluster, Half, Key, Query, Recipient, Role, Work};
 
-use crate::arguments::{JobArguments, ThreadArguments};
+use crate::arguments::{JobArguments, ThreadArguments, unless_sql};
+use crate::named::TableArguments;
 use crate::terminal;
 use jos_table::file;
 use jos_table::{Error, Result, refuse};
@@ -16,9 +17,10 @@ const TIME_TO_DECLINE: Duration = Duration::from_secs(3);
 
 /// Run one party of a job, over TLS with the other two
 ///
-/// All three give the same expressions, and may start in any order. The holders, evh and kh, each
+/// All three give the same expressions or query, and may start in any order. The holders, evh and kh, each
 /// read their halves of the inputs and write their half of the result. The helper has no files.
 #[derive(Args)]
+#[command(mut_arg("expressions", unless_sql))]
 #[command(after_help = "Example:\n  \
     jos party evh 'less = a < b' --cluster cluster.toml --key evh.key --input alice.evh --input bob.evh -o result.evh")]
 pub struct Party {
@@ -27,6 +29,13 @@ pub struct Party {
 
     #[command(flatten)]
     job: JobArguments,
+
+    /// A query, in place of expressions; each holder gives its halves with --table
+    #[arg(long, value_name = "QUERY", allow_hyphen_values = true, conflicts_with_all = ["inputs", "against"])]
+    sql: Option<String>,
+
+    #[command(flatten)]
+    tables: TableArguments,
 
     /// The cluster file, which is the same for all three
     #[arg(long, value_name = "FILE")]
@@ -66,6 +75,9 @@ pub struct Party {
     stats: bool,
 }
 
+/// The inputs and then any second table, or the tables of a query with their names.
+type Halves<'a> = Vec<(&'a str, Half)>;
+
 fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
     let duration = text
         .parse()
@@ -93,7 +105,7 @@ impl Party {
             connector().timeout(self.timeout).notices(|notice| terminal::say(notice)).connect()?;
         let started = Instant::now();
         let progress = jos::Progress::default();
-        let work = recipient.into_iter().fold(self.work(&halves), Work::to).progress(&progress);
+        let work = recipient.into_iter().fold(self.work(&halves)?, Work::to).progress(&progress);
         let result = terminal::watching("computing", &progress, || party.run(&work))?;
         if let (Some(result), Some(output), Ok(own)) = (result, &self.output, key.recipient())
             && result.sealed_to() == [own]
@@ -118,19 +130,29 @@ impl Party {
         Ok(())
     }
 
-    fn work<'a>(&self, halves: &'a [Half]) -> Work<'a> {
+    fn work<'a>(&self, halves: &'a [(&str, Half)]) -> Result<Work<'a>> {
+        if let Some(query) = &self.sql {
+            let work = Work::sql(&Query::parse(query)?, &self.job.options());
+            let work = halves.iter().fold(work, |work, (name, half)| work.table(name, half));
+            return Ok(self.output.iter().fold(work, Work::output));
+        }
+        let halves = Vec::from_iter(halves.iter().map(|named| &named.1));
         let (inputs, other) = halves.split_at(self.inputs.len());
         let work = inputs
             .iter()
+            .copied()
             .fold(Work::compile(&self.job.expressions, &self.job.options()), Work::input);
-        let work = other.iter().fold(work, Work::against);
-        self.output.iter().fold(work, Work::output)
+        let work = other.iter().copied().fold(work, Work::against);
+        Ok(self.output.iter().fold(work, Work::output))
     }
 
-    /// The inputs, and then any second table; and the recipient.
-    fn open_inputs(&self) -> Result<(Vec<Half>, Option<Recipient>)> {
-        let paths: Vec<&Path> =
-            self.inputs.iter().chain(&self.against).map(PathBuf::as_path).collect();
+    fn open_inputs(&self) -> Result<(Halves<'_>, Option<Recipient>)> {
+        if self.sql.is_none() && !self.tables.is_empty() {
+            refuse!("--table is for a query: give one with --sql, or the halves with --input");
+        }
+        let unnamed = self.inputs.iter().chain(&self.against).map(|path| ("", path.clone()));
+        let files = Vec::from_iter(unnamed.chain(self.tables.files()?));
+        let paths = Vec::from_iter(files.iter().map(|file| file.1.as_path()));
         match &self.output {
             Some(output) => file::check_not_an_input(
                 output,
@@ -141,8 +163,11 @@ impl Party {
             }
             None => {}
         }
-        let halves = paths.iter().map(Half::open).collect::<jos::Result<Vec<Half>>>()?;
-        self.work(&halves).check(self.role)?;
+        let halves = files
+            .iter()
+            .map(|(name, path)| Ok((*name, Half::open(path)?)))
+            .collect::<Result<Vec<_>>>()?;
+        self.work(&halves)?.check(self.role)?;
         Ok((halves, self.to.as_ref().map(Recipient::open).transpose()?))
     }
 }

@@ -164,12 +164,12 @@ fn a_sort_runs_unless_it_is_beyond_the_memory_of_any_party() {
     let (trial, job) = (Trial::new(30_001), ["m = median(a)", "n = count_distinct(b)"]);
     for poor in Role::ALL {
         let parties = Role::ALL.map(|role| {
-            Process::start(trial.party(role, &job, if role == poor { "--memory 1M" } else { "" }))
+            Process::start(trial.party(role, &job, if role == poor { "--memory 500k" } else { "" }))
         });
         for (role, party) in Role::ALL.into_iter().zip(parties) {
             let culprit =
                 if role == poor { String::new() } else { format!("{poor} cannot run the job") };
-            party.fails(2, &[&culprit, "30001 rows in memory", "the limit is 1 MB"]);
+            party.fails(2, &[&culprit, "30001 rows in memory", "the limit is 0.5 MB"]);
         }
     }
     Role::ALL

@@ -24,7 +24,7 @@ pub(crate) struct Piece {
     pub knowers: Knowers,
     /// It is the next limb of the piece before it.
     pub is_upper_limb: bool,
-    has_planes: bool,
+    pub has_planes: bool,
     /// One limb or some planes, and whether any result depends on each.
     wires: Vec<(Wire, bool)>,
 }

@@ -35,6 +35,8 @@ pub(crate) enum Port {
     Dot { dot: u32, role: Role },
     /// A limb or a plane that was computed from totals, and is the same in all rows that they cover.
     Carried { index: u32 },
+    /// Whether a row is from one of the stacked tables that have this input.
+    Covered { input: u32 },
     /// The place of each row in its table, from 0.
     Row,
     /// A piece of an intermediate table.
@@ -45,7 +47,13 @@ pub(crate) enum Port {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum View {
     Same,
+    /// Of the rows that the table has.
     Previous,
+    /// The one whose number is greater by this.
+    Shifted(i32),
+    Reversed,
+    /// In any number of rows.
+    First,
     Last,
     /// The two that a sort or a scan pairs up.
     Left,

@@ -156,6 +156,24 @@ impl<'a> Column<'a> {
         Some(if negative { -magnitude } else { magnitude })
     }
 
+    pub(crate) fn only_rows(self, is_kept: &[bool]) -> Column<'static> {
+        fn kept<T: Copy>(cells: &[T], size: usize, is_kept: &[bool]) -> Vec<T> {
+            cells
+                .chunks(size)
+                .zip(is_kept)
+                .filter(|row| *row.1)
+                .flat_map(|row| row.0)
+                .copied()
+                .collect()
+        }
+        let size = self.elements_per_row();
+        Column {
+            values: with_cells!(&self.values, |cells| kept(cells, size, is_kept).into()),
+            present: self.present().map(|flags| kept(flags, 1, is_kept).into()),
+            field: self.field,
+        }
+    }
+
     pub(crate) fn has(&self, row: usize) -> bool {
         row < self.rows() && self.present().is_none_or(|present| present.get(row) == Some(&true))
     }

@@ -42,6 +42,10 @@ impl Field {
         Field { name: format!("{OTHER}{}", self.name), ..self }
     }
 
+    pub(crate) fn renamed(&self, name: String) -> Field {
+        Field { name, ..self.clone() }
+    }
+
     pub(crate) fn is_of_other(&self) -> bool {
         self.name.starts_with(OTHER)
     }

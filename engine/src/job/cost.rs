@@ -126,7 +126,7 @@ impl Plan {
     }
 
     /// For each row of the input. Each also takes part in one match of each tournament.
-    fn cost_of(&self, pass: &Pass) -> Cost {
+    pub(super) fn cost_of(&self, pass: &Pass) -> Cost {
         let share = |rows: u64| rows as f64 / self.choices.rows.max(1) as f64;
         match *pass {
             Pass::Map { stage, rows: Rows::Input, .. } => {
@@ -142,6 +142,14 @@ impl Plan {
                     .cost()
                     .then(stages.tallies.cost().repeated(1, 1.0 / f64::from(TALLY_ROWS)))
                     .then(stages.matches.cost())
+                    .repeated(
+                        1,
+                        if let Rows::Count(rows) = self.folds[fold].rows {
+                            share(rows)
+                        } else {
+                            1.0
+                        },
+                    )
             }
             Pass::Change(table) => {
                 self.cost_of_change(self.table(table)).repeated(1, share(self.table(table).rows))
@@ -183,11 +191,18 @@ impl Plan {
     /// The most that each party holds in intermediate tables at one time.
     pub fn held_bytes(&self) -> [u64; 3] {
         let passes = if self.tables.is_empty() { Vec::new() } else { self.passes(Extent::Whole) };
-        Role::ALL.map(|role| {
+        let during = self.held_during(&passes);
+        [0, 1, 2].map(|role| during.iter().map(|held| held[role]).max().unwrap_or(0))
+    }
+
+    /// What each party holds in each of `passes`, which are all in order.
+    pub(super) fn held_during(&self, passes: &[Pass]) -> Vec<[u64; 3]> {
+        let mut during = vec![[0; 3]; passes.len()];
+        for role in Role::ALL {
             let bytes =
                 |table: &Table<Stage>| 4 * table.pieces[role as usize].len() as u64 * table.rows;
-            let (mut held, mut most) = (vec![0; self.tables.len()], 0);
-            for pass in &passes {
+            let mut held = vec![0; self.tables.len()];
+            for (pass, most) in passes.iter().zip(&mut during) {
                 let mut extra = 0;
                 match *pass {
                     Pass::Map { into: Target::Table(id), .. } => held[id] = bytes(self.table(id)),
@@ -211,9 +226,9 @@ impl Plan {
                     }
                     _ => {}
                 }
-                most = most.max(held.iter().sum::<u64>() + extra);
+                most[role as usize] = held.iter().sum::<u64>() + extra;
             }
-            most
-        })
+        }
+        during
     }
 }

@@ -2,10 +2,12 @@
 
 mod cache;
 mod cost;
+mod explain;
 mod memory;
 mod options;
 mod passes;
 mod plan;
+mod sql;
 mod stage;
 
 use std::fmt;
@@ -14,13 +16,14 @@ use std::time::Duration;
 
 use crate::data::OTHER;
 use crate::error::{nearest, refuse};
-use crate::plan::{Choices, Outline, Recipe, of_statements, outline};
-use crate::run::{Agreement, Extent, Inputs, Seed};
+use crate::plan::{Choices, MAX_HELD_ROWS, Outline, Recipe, of_statements, outline};
+use crate::run::{Agreement, Extent, Inputs, Place, Seed};
 use crate::share::{Header, Stored};
 use crate::{Error, Field, Result, Usage, syntax};
 pub use cache::JobCache;
 pub use cost::Cost;
 pub(crate) use cost::{Pacing, expected_comparisons};
+pub use explain::PlanStep;
 pub use options::{Favor, Options};
 pub(crate) use passes::{Pass, Rows, Target};
 pub(crate) use plan::{Folding, Plan};
@@ -32,8 +35,6 @@ const DOT_PRODUCT_ROWS: u64 = 32;
 /// With fewer rows, the pass that tallies bits costs more than it saves.
 const TALLIED_ROWS: u64 = 1 << 15;
 
-/// Rows of intermediate tables, and the comparisons of a level of a sort, are numbered in 32 bits.
-const MAX_HELD_ROWS: u64 = 1 << 31;
 /// A job that holds tables has a plan for each number of rows.
 const KEPT_PLANS: usize = 16;
 
@@ -44,6 +45,8 @@ pub struct Job {
     pub(crate) options: Options,
     recipe: Box<Recipe>,
     inputs: Vec<Field>,
+    /// That of a query.
+    reading: Option<sql::Reading>,
     /// A hash of the inputs.
     pub(crate) schema_tag: [u8; 16],
     outline: Outline,
@@ -96,6 +99,16 @@ impl Job {
         inputs: Vec<Field>,
         options: &Options,
     ) -> Result<Job> {
+        Job::from_parts(description, recipe, inputs, options, None)
+    }
+
+    fn from_parts(
+        description: Vec<String>,
+        recipe: Box<Recipe>,
+        inputs: Vec<Field>,
+        options: &Options,
+        reading: Option<sql::Reading>,
+    ) -> Result<Job> {
         options.check()?;
         inputs.iter().try_for_each(|field| field.ty().check())?;
         let favor = if options.favor == Favor::Auto { Favor::Rounds } else { options.favor };
@@ -110,12 +123,15 @@ impl Job {
         };
         let outline =
             outline(&*recipe, &Vec::from_iter(inputs.iter().map(Stored::fresh)), choices)?;
-        choices.rows *= u64::from(outline.holds_tables);
+        choices.rows = reading
+            .as_ref()
+            .map_or(choices.rows * u64::from(outline.holds_tables), sql::Reading::rows);
         Ok(Job {
             description,
             options: options.clone(),
             recipe,
-            schema_tag: *Seed::derived(&[format!("{inputs:?}").as_bytes()]).0,
+            schema_tag: *Seed::derived(&[format!("{inputs:?} {reading:?}").as_bytes()]).0,
+            reading,
             inputs,
             outline,
             choices,
@@ -152,12 +168,11 @@ impl Job {
     /// Whether its rows can be done in shards or batches. They cannot if the job reads them more than once:
     /// where rows use a total, as in `x - mean(x)`, for the variance of floats, and where it sorts them.
     pub fn can_be_sharded(&self) -> bool {
-        let Outline { folds, ends_in_rows, holds_tables, .. } = &self.outline;
-        self.has_other() || !holds_tables && folds.len() + usize::from(*ends_in_rows) == 1
+        self.has_other() || self.outline.has_shards
     }
 
     pub(crate) fn check_shardable(&self) -> Result<()> {
-        if self.outline.holds_tables {
+        if self.outline.holds_tables && !self.can_be_sharded() {
             refuse!(
                 "the job puts all its rows in order, so it cannot be done in shards or batches: run it on the whole table"
             );
@@ -245,6 +260,27 @@ impl Job {
         }
     }
 
+    /// For each input, where the tables of a run have it.
+    fn places(&self, inputs: &Inputs) -> Result<Vec<Vec<Place>>> {
+        match (&self.reading, inputs.names.is_empty()) {
+            (Some(reading), false) => reading.locate(inputs),
+            (Some(_), true) => refuse!("a query reads tables by name: give each input one"),
+            (None, false) => refuse!(
+                "expressions read no tables by name: give them as plain inputs, or run a query"
+            ),
+            (None, true) if inputs.tables.iter().any(|table| table.remarks.faults.is_some()) => {
+                refuse!(
+                    "an input is the result of a query, and has rows of padding: read it with a query too"
+                )
+            }
+            _ => self
+                .inputs
+                .iter()
+                .map(|input| Ok(vec![Job::locate(input, &inputs.tables, inputs.has_other)?]))
+                .collect(),
+        }
+    }
+
     fn check_second_table(&self, inputs: &Inputs) -> Result<()> {
         match (self.has_other(), inputs.has_other) {
             (true, false) => {
@@ -259,33 +295,57 @@ impl Job {
 
     fn agree_by<'a, E: From<Error>>(
         &self,
-        inputs: Inputs<'a>,
+        mut inputs: Inputs<'a>,
         round_trip: Option<Duration>,
         plan: impl Fn(Vec<Stored>, Choices) -> std::result::Result<Arc<Plan>, E>,
     ) -> std::result::Result<Agreement<'a>, E> {
         self.check_second_table(&inputs)?;
+        if let (Some(reading), None) = (&self.reading, &inputs.window) {
+            inputs.window = Some(
+                0..inputs.tables[inputs.named(reading.first_name())]
+                    .iter()
+                    .map(|table| table.rows)
+                    .sum(),
+            );
+        }
         if inputs.extent != Extent::Whole {
             self.check_shardable()?;
         }
         let tables = &inputs.tables;
-        let places = self
-            .inputs
-            .iter()
-            .map(|input| Job::locate(input, tables, inputs.has_other))
-            .collect::<Result<Vec<_>>>()?;
+        let places = self.places(&inputs)?;
         let stored = || {
             self.inputs
                 .iter()
                 .zip(&places)
-                .map(|(field, &(table, column))| Stored {
-                    field: field.clone(),
-                    ..tables[table].columns[column].clone()
+                .enumerate()
+                .map(|(input, (field, places))| {
+                    let columns =
+                        || places.iter().map(|&(table, column)| &tables[table].columns[column]);
+                    let layout = self
+                        .reading
+                        .iter()
+                        .flat_map(sql::Reading::stored)
+                        .nth(input)
+                        .or(columns().next());
+                    Stored {
+                        field: field.clone(),
+                        fresh: columns().all(|column| column.fresh),
+                        ..layout.expect("a table has it").clone()
+                    }
                 })
                 .collect()
         };
-        let (rows, other_rows) = (tables[0].rows, inputs.other().map_or(1, |other| other.rows));
+        let is_whole = inputs.extent == Extent::Whole;
+        let (rows, other_rows) = (
+            self.reading.as_ref().filter(|_| is_whole).map_or(inputs.rows(), sql::Reading::rows),
+            inputs.other().map_or(1, |other| other.rows),
+        );
         let (folded_rows, limit) = (inputs.folded_rows().end, self.options.row_limit());
-        if (!self.outline.folds.is_empty() || self.outline.holds_tables) && folded_rows > limit {
+        if self.reading.is_some() {
+            // A query is planned for its own rows.
+        } else if (!self.outline.folds.is_empty() || self.outline.holds_tables)
+            && folded_rows > limit
+        {
             return Err(Error::input(format!(
                 "the job's aggregates were compiled for {limit} rows, and there are {folded_rows}: raise `max_rows` in its options"
             )).into());
@@ -297,7 +357,11 @@ impl Job {
                 stored(),
                 Choices {
                     favor,
-                    rows: if self.outline.holds_tables { rows } else { 0 },
+                    rows: if self.reading.is_none() && self.outline.holds_tables {
+                        rows
+                    } else {
+                        self.choices.rows
+                    },
                     dot_products: inputs.has_other && rows.min(other_rows) >= DOT_PRODUCT_ROWS,
                     tallies: favor == Favor::Bits && !inputs.has_other && rows >= TALLIED_ROWS,
                     ..self.choices

@@ -123,6 +123,9 @@ impl Plan {
             (Step::Make(Product::Totals(fold)), ..) => {
                 [Some(if self.has_pairs { Pass::Pairs(fold) } else { Pass::Fold(fold) }), None]
             }
+            (Step::Make(Product::Table(_)) | Step::Drop(_), Extent::Shard { .. }, _) => {
+                [None, None]
+            }
             (Step::Make(Product::Table(id)), ..) => {
                 let table = self.table(id);
                 let fill = Pass::Map {
@@ -132,10 +135,10 @@ impl Plan {
                 };
                 [Some(fill), (!matches!(table.change, Change::None)).then_some(Pass::Change(id))]
             }
-            (Step::Finish, Extent::Shard { .. }, rows @ Rows::Count(_)) => [
+            (Step::Finish, Extent::Shard { .. }, Rows::Count(_)) => [
                 Some(Pass::Map {
                     stage: &self.folds[0].stages.subtotals,
-                    rows,
+                    rows: Rows::Count(1),
                     into: Target::Subtotals(0),
                 }),
                 None,

@@ -9,13 +9,14 @@ use super::passes::Step;
 use super::{Rows, Stage};
 use crate::circuit::Port;
 use crate::net::Pace;
-use crate::plan::{self, Choices, Outline, Recipe, Stages, Table, Term};
-use crate::share::Stored;
+use crate::plan::{self, Choices, Line, Outline, Recipe, Stages, Table, Term};
+use crate::share::{Remarks, Stored};
 use crate::{Result, Role};
 
 /// One pass that folds the rows into totals.
 #[derive(Debug)]
 pub(crate) struct Folding {
+    pub rows: Rows,
     pub terms: Vec<Term>,
     pub stages: Stages<Stage>,
 }
@@ -38,6 +39,8 @@ pub(crate) struct Plan {
     pub result_rows: Rows,
     pub(super) steps: Vec<Step>,
     pub outputs: Vec<Stored>,
+    pub remarks: Remarks,
+    pub(super) explanation: Option<Line>,
     pub warnings: Vec<String>,
     /// The inputs whose keys the helper loads.
     pub helper_inputs: Vec<usize>,
@@ -55,12 +58,15 @@ impl Plan {
     ) -> Result<Plan> {
         let circuit = plan::plan(recipe, outline, &inputs, choices)?;
         debug_assert_eq!(circuit.outline(), *outline);
-        let plan::Circuit { graph, results, folds, tables, result_rows, outputs, .. } = circuit;
+        let plan::Circuit {
+            graph, results, folds, tables, result_rows, outputs, explanation, ..
+        } = circuit;
         let stage = |results: &_| Stage::new(&graph, results);
-        let passes = folds
-            .passes
-            .into_iter()
-            .map(|pass| Folding { terms: pass.terms, stages: pass.results.map(stage) });
+        let passes = folds.passes.into_iter().map(|pass| Folding {
+            rows: pass.over.map_or(Rows::Input, Rows::Count),
+            terms: pass.terms,
+            stages: pass.results.map(stage),
+        });
         let mut plan = Plan {
             inputs,
             choices,
@@ -75,6 +81,8 @@ impl Plan {
             folds: passes.collect(),
             last: stage(&results),
             outputs,
+            remarks: outline.remarks.clone(),
+            explanation,
             warnings: outline.warnings.clone(),
             helper_inputs: Vec::new(),
             digest: OnceLock::new(),

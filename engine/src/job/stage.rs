@@ -18,7 +18,8 @@ pub(crate) struct Stage {
     pub programs: [Program; 3],
     /// Chunks should have at least this many blocks: a power of two.
     pub least_blocks: usize,
-    pub reads_inputs: bool,
+    /// One of the inputs that it reads, if it reads any. Those of a query are all of one name.
+    pub input: Option<usize>,
     /// What must run first, if the rows use totals.
     pub carry: Option<Box<Carry>>,
 }
@@ -63,11 +64,13 @@ impl Stage {
         let scratch_lines = steps().map(scratch_lines).max().unwrap_or(0) as usize;
         let bytes = 64 * (lines_in_memory(&programs) + 3 * scratch_lines);
         let least_blocks = 1 << efficient.min(MAX_CHUNK_BYTES / bytes).max(1).ilog2();
-        let reads_inputs = programs
-            .iter()
-            .flat_map(Program::loads)
-            .any(|(port, _)| matches!(port, Port::Value { .. } | Port::Key { .. }));
-        Stage { least_blocks, reads_inputs, carry: Carry::of(graph, &programs), programs }
+        let input = programs.iter().flat_map(Program::loads).find_map(|(port, _)| match port {
+            Port::Value { input, .. } | Port::Key { input, .. } | Port::Covered { input } => {
+                Some(input as usize)
+            }
+            _ => None,
+        });
+        Stage { least_blocks, input, carry: Carry::of(graph, &programs), programs }
     }
 
     /// Its carry, if it has one, and itself.

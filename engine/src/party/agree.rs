@@ -11,7 +11,7 @@ use super::{Holding, Server, Source, Work};
 use crate::bytes::{Reader, put_text};
 use crate::run::{Agreement, Inputs, Seed, random_bytes};
 use crate::share::{Destination, Header};
-use crate::{Error, Field, Half, Result, Role};
+use crate::{Error, Field, Half, Job, Result, Role, Schema};
 
 const PRECEDENTS: usize = 256;
 
@@ -140,21 +140,24 @@ impl Server {
         let mut holding = work.holding(self.mesh.role)?;
         let headers = |halves: &[Half]| halves.iter().map(|half| half.header.clone()).collect();
         let (description, options, schema_tag) = match &work.source {
-            Source::Compiled(job) => (&job.description, &job.options, job.schema_tag),
-            Source::Expressions(expressions, options) => (expressions, options, [0; 16]),
+            Source::Compiled(job) => (job.description.clone(), &job.options, job.schema_tag),
+            Source::Expressions(expressions, options) => (expressions.clone(), options, [0; 16]),
+            Source::Query(query, options) => (query.description(), options, [0; 16]),
         };
         let Release { seal, recipient } = match &self.custody {
-            Some(custody) => custody.admit(&mut holding, description, work.recipient)?,
+            Some(custody) => custody.admit(&mut holding, &description, work.recipient)?,
             None => Release::default(),
         };
         let offer = Offer {
             recipient,
-            description: description.clone(),
+            description,
             precision: options.precision,
             exact: options.exact,
             favor: options.favor,
             max_rows: options.max_rows,
             tables: headers(&holding.tables),
+            names: holding.names.clone(),
+            window: holding.window.clone(),
             has_other: holding.has_other,
             extent: holding.extent,
             parts: headers(&holding.parts),
@@ -174,19 +177,28 @@ impl Server {
 
     fn plan<'a>(&mut self, work: &Work, offers: &'a [Offer; 3]) -> Result<Agreement<'a>> {
         let round_trip = offer::round_trip(offers);
-        let Offer { tables, has_other, extent, parts, folded_rows, .. } =
+        let Offer { tables, names, window, has_other, extent, parts, folded_rows, .. } =
             &offers[Role::Kh as usize];
         let result_identity = *Seed::derived(&offers.each_ref().map(|offer| &offer.nonce[..])).0;
         let inputs = Inputs {
             tables: tables.iter().collect(),
+            names,
+            window: window.clone(),
             has_other: *has_other,
             extent: *extent,
             parts: parts.iter().collect(),
             result_identity,
         };
-        let cached;
+        let cached: std::sync::Arc<Job>;
         let job = match &work.source {
             Source::Compiled(job) => *job,
+            Source::Query(query, options) => {
+                let tables = Vec::from_iter(
+                    names.iter().zip(tables).map(|(name, header)| Schema::of_header(name, header)),
+                );
+                cached = self.mesh.meanwhile(|| Job::sql(query, &tables, options))?.into();
+                &cached
+            }
             Source::Expressions(expressions, options) => {
                 let mut schema: Vec<Field> =
                     tables[inputs.joined()].iter().flat_map(Header::fields).collect();

@@ -1,5 +1,6 @@
 //! What each party means to do. All three see all three offers, so they reach the same verdict.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use crate::bytes::{Reader, put_list, put_text};
@@ -17,6 +18,8 @@ pub(super) struct Offer {
     pub max_rows: Option<u64>,
     /// A holder's tables and what it does with them, as in its `Holding`.
     pub tables: Vec<Header>,
+    pub names: Vec<String>,
+    pub window: Option<Range<u64>>,
     pub has_other: bool,
     pub extent: Extent,
     pub parts: Vec<Header>,
@@ -41,6 +44,10 @@ impl Offer {
         [&self.tables, &self.parts]
             .into_iter()
             .for_each(|tables| put_list(out, tables, |out, table| table.encode(out, VERSION)));
+        put_list(out, &self.names, |out, name| put_text(out, name));
+        put_list(out, self.window.as_slice(), |out, rows| {
+            out.extend([rows.start, rows.end].map(u64::to_le_bytes).as_flattened())
+        });
         put_list(out, self.recipient.as_slice(), |out, recipient| out.extend(recipient.0));
         let (extent, row) = match self.extent {
             Extent::Whole => (0, 0),
@@ -66,6 +73,12 @@ impl Offer {
             nonce: bytes.array()?,
             tables: bytes.list(|bytes| Header::decode(bytes, VERSION))?,
             parts: bytes.list(|bytes| Header::decode(bytes, VERSION))?,
+            names: bytes.list(Reader::text)?,
+            window: match &bytes.list(|bytes| Some(bytes.u64()?..bytes.u64()?))?[..] {
+                [] => None,
+                [rows] if rows.start <= rows.end && rows.end <= MAX_ROWS => Some(rows.clone()),
+                _ => return None,
+            },
             recipient: match bytes.list(Reader::array)?[..] {
                 [] => None,
                 [key] => Some(Recipient(key)),
@@ -80,6 +93,9 @@ impl Offer {
             },
             folded_rows: bytes.u64().filter(|&rows| rows <= 2 * MAX_ROWS)?,
             max_rows: Some(bytes.u64()?).filter(|&rows| rows < u64::MAX),
+        })
+        .filter(|offer| {
+            offer.names.is_sorted() && [0, offer.tables.len()].contains(&offer.names.len())
         })
     }
 }
@@ -142,7 +158,9 @@ pub(super) fn compare(offers: &[Offer; 3]) -> Result<()> {
             "the parties have different recipients: evh has {evh}, kh has {kh}, and helper has {helper}. Give both holders the same --to, and the helper that or none"
         );
     }
-    if (evh.has_other, evh.extent, evh.parts.len()) != (kh.has_other, kh.extent, kh.parts.len()) {
+    if (evh.has_other, evh.extent, &evh.window, evh.parts.len())
+        != (kh.has_other, kh.extent, &kh.window, kh.parts.len())
+    {
         refuse!(
             "only one of the holders has a table to match against, a shard or these parts to merge: give both the same"
         );
@@ -150,7 +168,19 @@ pub(super) fn compare(offers: &[Offer; 3]) -> Result<()> {
     let [(evh_inputs, evh_other), (kh_inputs, kh_other)] = [evh, kh].map(|offer| {
         offer.tables.split_at(offer.tables.len().saturating_sub(offer.has_other.into()))
     });
-    compare_tables(evh_inputs, kh_inputs)?;
+    if evh.names != kh.names {
+        let [evh, kh] = [evh, kh].map(|offer| offer.names.join("`, `"));
+        refuse!(
+            "the holders have different tables: evh has `{evh}`, and kh has `{kh}`. Give both the halves of the same tables, under the same names"
+        );
+    } else if evh.names.is_empty() {
+        compare_tables(evh_inputs, kh_inputs)?;
+    } else {
+        evh_inputs
+            .chunks(1)
+            .zip(kh_inputs.chunks(1))
+            .try_for_each(|(evh, kh)| compare_tables(evh, kh))?;
+    }
     let mut singles = evh_other
         .chunks(1)
         .zip(kh_other.chunks(1))

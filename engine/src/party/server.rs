@@ -72,7 +72,7 @@ impl Server {
             Role::Helper => agreement.tables_of_helper(&fresh_keys),
             _ => agreement.tables_of(role, &holding.tables),
         };
-        self.stats = Stats { rows: agreement.inputs.tables[0].rows, ..Stats::default() };
+        self.stats = Stats { rows: agreement.inputs.rows(), ..Stats::default() };
         self.warnings.clone_from(&agreement.plan.warnings);
         let seat = Seat { role, simd: self.simd, tables, parts: &holding.parts, destination };
         let done = agreement.execute(

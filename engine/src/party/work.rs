@@ -6,12 +6,16 @@ use std::path::PathBuf;
 use crate::error::refuse;
 use crate::run::{Extent, Inputs};
 use crate::share::Identity;
-use crate::{Half, Job, Options, Progress, Recipient, Result, Role};
+use crate::{Half, Job, Options, Progress, Query, Recipient, Result, Role};
+
+/// The rows at whose multiples any table can be cut.
+const SHARD_STEP: u64 = 1 << 16;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Source<'a> {
     Compiled(&'a Job),
     Expressions(Vec<String>, Options),
+    Query(Query, Options),
 }
 
 #[derive(Clone, Debug)]
@@ -30,6 +34,8 @@ pub(crate) enum Portion {
 pub struct Work<'a> {
     pub(crate) source: Source<'a>,
     inputs: Vec<&'a Half>,
+    /// Each with its folded name.
+    named: Vec<(String, &'a Half)>,
     other: Option<&'a Half>,
     portion: Portion,
     pub(crate) output: Option<PathBuf>,
@@ -42,6 +48,9 @@ pub struct Work<'a> {
 pub(crate) struct Holding {
     /// The inputs in the order of their identities, and then any second table.
     pub tables: Vec<Half>,
+    /// For a query, the name of each, by which they are ordered first; and the rows of a shard.
+    pub names: Vec<String>,
+    pub window: Option<Range<u64>>,
     pub has_other: bool,
     pub extent: Extent,
     pub parts: Vec<Half>,
@@ -53,7 +62,15 @@ impl Holding {
     pub fn inputs(&self, result_identity: Identity) -> Inputs<'_> {
         let [tables, parts] = [&self.tables, &self.parts]
             .map(|halves| halves.iter().map(|half| &half.header).collect());
-        Inputs { tables, has_other: self.has_other, extent: self.extent, parts, result_identity }
+        Inputs {
+            tables,
+            names: &self.names,
+            window: self.window.clone(),
+            has_other: self.has_other,
+            extent: self.extent,
+            parts,
+            result_identity,
+        }
     }
 }
 
@@ -68,10 +85,16 @@ impl<'a> Work<'a> {
         Work::of(Source::Expressions(crate::job::owned(expressions), options.clone()))
     }
 
+    /// A query to compile against the holders' [tables](Work::table).
+    pub fn sql(query: &Query, options: &Options) -> Work<'a> {
+        Work::of(Source::Query(query.clone(), options.clone()))
+    }
+
     fn of(source: Source<'a>) -> Work<'a> {
         Work {
             source,
             inputs: Vec::new(),
+            named: Vec::new(),
             other: None,
             portion: Portion::Whole,
             output: None,
@@ -85,6 +108,13 @@ impl<'a> Work<'a> {
     #[must_use]
     pub fn input(mut self, half: &'a Half) -> Work<'a> {
         self.inputs.push(half);
+        self
+    }
+
+    /// Adds this party's half of a table that a query reads by `name`. Those of one name are stacked.
+    #[must_use]
+    pub fn table(mut self, name: &str, half: &'a Half) -> Work<'a> {
+        self.named.push((crate::sql::folded(name), half));
         self
     }
 
@@ -136,7 +166,7 @@ impl<'a> Work<'a> {
     pub(crate) fn options(&self) -> &Options {
         match &self.source {
             Source::Compiled(job) => &job.options,
-            Source::Expressions(_, options) => options,
+            Source::Expressions(_, options) | Source::Query(_, options) => options,
         }
     }
 
@@ -147,12 +177,12 @@ impl<'a> Work<'a> {
 
     /// The inputs, and then any second table.
     pub(crate) fn halves(&self) -> impl Iterator<Item = &Half> {
-        self.inputs.iter().copied().chain(self.other)
+        self.inputs.iter().copied().chain(self.named.iter().map(|table| table.1)).chain(self.other)
     }
 
     pub(crate) fn holding(&self, role: Role) -> Result<Holding> {
-        if let Source::Expressions(expressions, options) = &self.source {
-            options.check()?;
+        self.options().check()?;
+        if let Source::Expressions(expressions, _) = &self.source {
             Job::columns_used(expressions)?;
         }
         if role == Role::Helper {
@@ -163,7 +193,8 @@ impl<'a> Work<'a> {
             }
             return Ok(Holding::default());
         }
-        let Some(&first) = self.inputs.first() else {
+        let Some(first) = self.inputs.first().copied().or(self.named.first().map(|table| table.1))
+        else {
             refuse!("{role} has no input: give it its half of each table")
         };
         let (extent, parts) = match &self.portion {
@@ -180,6 +211,9 @@ impl<'a> Work<'a> {
                 half.describe(),
                 half.role()
             );
+        }
+        if !self.named.is_empty() {
+            return self.named_holding(extent, parts);
         }
         let mut tables = Vec::new();
         for &half in &self.inputs {
@@ -214,6 +248,39 @@ impl<'a> Work<'a> {
             extent,
             parts,
             folded_rows: folded.first_row + folded.rows,
+            ..Holding::default()
         })
+    }
+
+    fn named_holding(&self, mut extent: Extent, parts: Vec<Half>) -> Result<Holding> {
+        if !self.inputs.is_empty() || self.other.is_some() {
+            refuse!(
+                "some inputs have a name and some have none: a query reads only tables by name"
+            );
+        }
+        let mut named = self.named.clone();
+        named.sort_by_key(|(name, half)| {
+            (name.clone(), half.header.identity, half.header.first_row)
+        });
+        let (rows, mut window) = (named.iter().map(|table| table.1.rows()).sum(), None);
+        if extent != Extent::Whole && named[0].0 != named[named.len() - 1].0 {
+            refuse!(
+                "shards are rows of the tables of one name, and there are several names: leave out those that the query does not read"
+            );
+        } else if let Extent::Merge { rows: all } = &mut extent {
+            *all = rows;
+        } else if let Portion::Shard(shard) = &self.portion {
+            if shard.start > shard.end
+                || shard.end > rows
+                || !shard.start.is_multiple_of(SHARD_STEP)
+            {
+                refuse!(
+                    "cannot take rows {shard:?} of {rows}: cut at multiples of {SHARD_STEP}, or at the end"
+                );
+            }
+            window = Some(shard.clone());
+        }
+        let (names, tables) = named.into_iter().map(|(name, half)| (name, half.clone())).unzip();
+        Ok(Holding { tables, names, window, extent, parts, ..Holding::default() })
     }
 }

@@ -8,6 +8,7 @@
 //! | `aggregate` | Totals over rows |
 //! | `table` | Rows that move: shuffle, sort, compaction and scans |
 //! | `expression` | What the language's operators and names mean, and empty cells |
+//! | `query` | Joins, groups and order, of the steps that `sql` has made |
 //! | `paper` | The algorithms of the paper that are not the defaults |
 
 mod aggregate;
@@ -23,6 +24,8 @@ mod notes;
 mod number;
 mod outputs;
 mod paper;
+mod pattern;
+mod query;
 mod real;
 mod result_type;
 mod table;
@@ -31,14 +34,15 @@ mod value;
 
 use crate::circuit::{Graph, Scope, Wire};
 use crate::protocol::Context;
-use crate::share::Stored;
+use crate::share::{Remarks, Stored};
 use crate::{Error, Favor, Field, Result};
 pub(crate) use aggregate::{Folds, Stages, TALLY_ROWS, Term};
-pub(crate) use expression::{check_calls, of_statements};
+pub(crate) use expression::{check_calls, is_function, of_statements};
 use integer::Integers;
 use notes::Notes;
 pub(crate) use outputs::Output;
-pub(crate) use table::{Change, Results, Sorting, Table};
+pub(crate) use query::{Line, Source, of_query};
+pub(crate) use table::{Change, Content, Direction, MAX_HELD_ROWS, Results, Sorting, Table};
 pub(crate) use value::Value;
 
 /// Recursion follows the depth of the expressions, which their length limits.
@@ -75,11 +79,16 @@ pub(crate) struct Planner {
     /// That of each statement, where it is more than the job's.
     precisions: Vec<u32>,
     folds: Folds,
+    grouping: aggregate::Grouping,
     tables: table::Tables,
     /// The sorts that aggregates have asked for.
     orders: Vec<aggregate::Ordered>,
     /// Those of the result, if it has one for each row of an intermediate table.
     result_rows: Option<u64>,
+    /// What a query finds out for itself: whether it can be cut into shards, what its result says, and its steps.
+    has_shards: Option<bool>,
+    remarks: Remarks,
+    explanation: Option<Line>,
     notes: Notes,
     /// Counts that keep their low bits where they are large: see [`low_bits::Origin::Exempt`].
     exempt: Vec<integer::Int>,
@@ -109,7 +118,11 @@ impl Planner {
 
     /// For steps that follow the totals. They are few, so precision is free, and on one row bits are too.
     fn for_totals<T>(&mut self, work: impl FnOnce(&mut Planner) -> T) -> T {
-        let favor = if self.folds.has_other { self.ints.cx.favor } else { Favor::Rounds };
+        let favor = if self.folds.has_other || self.folds.are_many {
+            self.ints.cx.favor
+        } else {
+            Favor::Rounds
+        };
         let before = std::mem::replace(&mut self.ints.cx.favor, favor);
         let result = self.at_precision(self.precision.max(BEST_PRECISION), work);
         self.ints.cx.favor = before;
@@ -132,6 +145,8 @@ pub(crate) struct Outline {
     pub ends_in_rows: bool,
     /// Whether it has intermediate tables.
     pub holds_tables: bool,
+    pub has_shards: bool,
+    pub remarks: Remarks,
     /// That of each statement, unless all have the job's.
     precisions: Vec<u32>,
 }
@@ -145,6 +160,9 @@ pub(crate) struct Circuit {
     pub tables: Vec<Option<Table<Results>>>,
     pub result_rows: Option<u64>,
     pub outputs: Vec<Stored>,
+    pub explanation: Option<Line>,
+    has_shards: bool,
+    remarks: Remarks,
     warnings: Vec<String>,
     precisions: Vec<u32>,
 }
@@ -152,7 +170,13 @@ pub(crate) struct Circuit {
 impl Circuit {
     pub fn outline(&self) -> Outline {
         Outline {
-            outputs: self.outputs.iter().map(|output| output.field.clone()).collect(),
+            outputs: self
+                .remarks
+                .split(&self.outputs)
+                .0
+                .iter()
+                .map(|output| output.field.clone())
+                .collect(),
             warnings: self.warnings.clone(),
             folds: self
                 .folds
@@ -162,6 +186,8 @@ impl Circuit {
                 .collect(),
             ends_in_rows: self.folds.ends_in_rows || self.folds.needed == 0,
             holds_tables: !self.tables.is_empty(),
+            has_shards: self.has_shards,
+            remarks: self.remarks.clone(),
             precisions: self.precisions.clone(),
         }
     }
@@ -188,8 +214,12 @@ fn pass(
         precisions: lessons.precisions,
         folds: Folds::new(inputs.iter().any(|input| input.field.is_of_other())),
         tables: table::Tables::default(),
+        grouping: aggregate::Grouping::default(),
         orders: Vec::new(),
         result_rows: None,
+        has_shards: None,
+        remarks: Remarks::default(),
+        explanation: None,
         notes: Notes::default(),
         exempt: Vec::new(),
     };
@@ -200,7 +230,8 @@ fn pass(
     }
     let (mut cx, demands) = (std::mem::take(&mut p.ints.cx), std::mem::take(&mut p.ints.demands));
     let (tables, warnings) = (std::mem::take(&mut p.tables), std::mem::take(&mut p.notes.warnings));
-    let folds = std::mem::take(&mut p.folds).finished(!tables.is_empty());
+    let has_shards = p.has_shards.unwrap_or(tables.is_empty() && !p.folds.has_totals_in_rows());
+    let folds = std::mem::take(&mut p.folds).finished(has_shards);
     let roots = results.iter().flatten().copied().chain(folds.wires()).collect();
     let (tables, result_rows) = (tables.finished(&mut cx.graph, roots), p.result_rows);
     let precisions = std::mem::take(&mut p.precisions);
@@ -213,6 +244,9 @@ fn pass(
             tables,
             result_rows,
             outputs,
+            explanation: p.explanation.take(),
+            has_shards,
+            remarks: std::mem::take(&mut p.remarks),
             warnings,
             precisions,
         },
@@ -278,7 +312,7 @@ pub(crate) fn outline(recipe: &Recipe, inputs: &[Stored], choices: Choices) -> R
     on_deep_stack(|| Ok(sketch(recipe, inputs, choices, Vec::new())?.0.outline()))
 }
 
-fn on_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+pub(crate) fn on_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     std::thread::scope(|scope| {
         let planning =
             std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).map_err(

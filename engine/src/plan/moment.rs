@@ -1,6 +1,7 @@
 //! Dates and timestamps: their sums and differences, and their parts in the calendar.
 
 use num_bigint::BigInt;
+use num_traits::Zero;
 
 use super::Planner;
 use super::integer::Int;
@@ -30,6 +31,19 @@ fn divided(p: &mut Planner, x: Int, divisor: i64) -> [Int; 2] {
         .map(|part| Data::Number(part).whole_number(p).expect("integers divide exactly"))
 }
 
+/// Of the month that is so much `later` than `month`, which counts from the start of the year 0.
+fn first_day(p: &mut Planner, month: Int, later: i64) -> Int {
+    let from_march = p.ints.linear(&[(1.into(), month)], later - 2);
+    let [year, month] = divided(p, from_march, 12);
+    let stretched = p.ints.linear(&[(153.into(), month)], 2);
+    let mut terms = vec![(365.into(), year), (1.into(), divided(p, stretched, 5)[0])];
+    terms.extend(
+        [(1, 4), (-1, 100), (1, 400)]
+            .map(|(sign, years)| (sign.into(), divided(p, year, years)[0])),
+    );
+    p.ints.linear(&terms, -DAYS_BEFORE_1970)
+}
+
 impl Moment {
     /// A moment, or a constant that is one in ISO form.
     pub fn of(p: &mut Planner, data: &Data) -> Result<Moment> {
@@ -54,14 +68,70 @@ impl Moment {
     }
 
     /// Both in one unit, if either is a moment. A date then stands for its midnight.
-    pub fn pair(p: &mut Planner, a: &Data, b: &Data) -> Result<Option<[Moment; 2]>> {
+    pub fn pair(
+        p: &mut Planner,
+        a: &Data,
+        b: &Data,
+        is_compared: bool,
+    ) -> Result<Option<[Moment; 2]>> {
         if ![a, b].iter().any(|data| matches!(data, Data::Moment(_))) {
             return Ok(None);
         }
         let both = [Moment::of(p, a)?, Moment::of(p, b)?];
         let has_time = both[0].has_time || both[1].has_time;
-        let factor = |x: Moment| if x.has_time == has_time { 1 } else { MICROS_A_DAY };
-        Ok(Some(both.map(|x| Moment { count: p.ints.scaled(x.count, factor(x)), has_time })))
+        // A constant midnight is a date, whose comparisons are far narrower.
+        let days = both.map(|x| match p.ints.as_constant(x.count).filter(|_| x.has_time) {
+            Some(micros) if (&micros % MICROS_A_DAY).is_zero() => {
+                Moment { count: p.ints.constant(micros / MICROS_A_DAY), has_time: false }
+            }
+            _ => x,
+        });
+        if is_compared && !days[0].has_time && !days[1].has_time {
+            return Ok(Some(days));
+        }
+        Ok(Some(both.map(|x| if has_time { x.with_time(p) } else { x })))
+    }
+
+    pub fn with_time(self, p: &mut Planner) -> Moment {
+        Moment {
+            count: p.ints.scaled(self.count, if self.has_time { 1 } else { MICROS_A_DAY }),
+            has_time: true,
+        }
+    }
+
+    /// The months since the start of the year 0, and the day of the month.
+    fn month_and_day(self, p: &mut Planner) -> [Int; 2] {
+        let [year, month, day] = self.in_calendar(p);
+        [p.ints.linear(&[(12.into(), year), (1.into(), month)], -1), day]
+    }
+
+    /// The first day of its year or quarter or month, which has so many `months`.
+    pub fn start_of_months(self, p: &mut Planner, months: i64) -> Moment {
+        let month = self.month_and_day(p)[0];
+        let stretches = divided(p, month, months)[0];
+        let first = p.ints.scaled(stretches, months);
+        let count = first_day(p, first, 0);
+        Moment { count: p.ints.within(count, DAYS.map(BigInt::from)), has_time: false }
+    }
+
+    /// On the same day of the month, or on the last if the month is too short for that.
+    pub fn months_later(self, p: &mut Planner, months: i64) -> Result<Value> {
+        let ([month, day], today) = (self.month_and_day(p), self.date(p).count);
+        let [first, next] = [months, months + 1].map(|later| first_day(p, month, later));
+        let length = p.ints.minus(next, first);
+        let length = p.ints.within(length, [28, 31].map(BigInt::from));
+        let day = p.ints.extreme(day, length, false);
+        let days = p.ints.linear(&[(1.into(), first), (1.into(), day), ((-1).into(), today)], -1);
+        let days = p.ints.within(
+            days,
+            super::integer::hull(
+                [28 * months - 3, 31 * months + 3, 28 * months + 3, 31 * months - 3]
+                    .map(BigInt::from),
+            ),
+        );
+        let span =
+            p.ints.scaled(days, if self.has_time { MICROS_A_DAY / MICROS_A_SECOND } else { 1 });
+        self.later(p, &Number::whole(span))
     }
 
     /// What its count is of, in the days or seconds that jobs see.

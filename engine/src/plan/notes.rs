@@ -43,6 +43,14 @@ impl Planner {
         self.notes.looseness = self.notes.looseness.max(self.looseness(x.error()));
     }
 
+    /// For a step that could go far beyond the limit by itself.
+    pub(super) fn check_steps(&self) -> Result<()> {
+        if self.ints.cx.graph.steps() > MAX_STEPS {
+            refuse!("is too large: the limit is {MAX_STEPS} steps. Declare its text as shorter");
+        }
+        Ok(())
+    }
+
     /// Acts on the notes of the step that is written `text`, and tells whether it was warned of.
     pub(super) fn report(&mut self, text: &str) -> Result<bool> {
         if self.ints.cx.graph.steps() > MAX_STEPS {

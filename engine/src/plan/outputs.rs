@@ -27,6 +27,8 @@ pub struct Output {
     pub(super) value: Value,
     pub(super) precision: u32,
     pub(super) is_total: bool,
+    /// The other rows are padding, and hold zeros.
+    pub(super) there: Presence,
     /// The first step of it that is a whole number too wide for a result.
     pub(super) wide_step: Option<String>,
 }
@@ -108,6 +110,7 @@ impl Output {
             value,
             precision: p.precision,
             is_total: false,
+            there: None,
             wide_step: None,
         }
     }
@@ -124,9 +127,12 @@ impl Output {
 
     fn store(&self, p: &mut Planner, results: &mut [Vec<Wire>; 3]) -> Result<Stored> {
         let Value { data, lost, zeroed, .. } = &self.value;
+        let mut is_nullable = self.value.present.or(*lost).is_some();
         let is_kept = lost.map(|lost| p.ints.cx.not(lost));
-        let mut present = p.ints.cx.all_of([self.value.present, is_kept]);
-        let (keep, exact) = (present.filter(|_| !zeroed || lost.is_some()), ErrorBound::default());
+        let lost = &lost.map(|lost| p.ints.cx.and_if(lost, self.there));
+        let mut present = p.ints.cx.all_of([self.value.present, is_kept, self.there]);
+        let (keep, exact) =
+            (present.filter(|_| !zeroed || lost.or(self.there).is_some()), ErrorBound::default());
         let cx = &mut p.ints.cx;
         let (ty, bound, (encoding, mut pieces)) = match data {
             Data::Bool(truth) => (
@@ -185,6 +191,7 @@ impl Output {
                         && matches!(number.form, Form::Float(_))
                         && number.is_exact()
                         && !bound.is_zero();
+                    is_nullable |= overflow.is_some();
                     // An overflow decrypts as empty, but a later job must not skip it as one.
                     let cx = &mut p.ints.cx;
                     present = match (present, overflow) {
@@ -196,6 +203,7 @@ impl Output {
                 }
             },
         };
+        let present = present.filter(|_| is_nullable);
         pieces.extend(present.map(|present| p.ints.cx.release(present)));
         for (side, results) in results[..2].iter_mut().enumerate() {
             results.extend(pieces.iter().map(|piece| piece[side]));

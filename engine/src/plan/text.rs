@@ -162,6 +162,16 @@ impl Text {
         Ok(form.with_bits(a.into_iter().zip(b).map(|(a, b)| p.ints.cx.select(bit, a, b)).collect()))
     }
 
+    /// Its bytes, of which the first is the highest. There is at least one.
+    pub fn words(&self, p: &mut Planner) -> Result<Vec<Secret>> {
+        if let Text::Hash(_) = self {
+            refuse!(
+                "needs the letters, and `text` is a hash: declare the column as text(N) or a category"
+            );
+        }
+        Ok(self.among(p, &Text::Words(vec![Secret::zero(1); 8 * self.bytes().max(1)])))
+    }
+
     /// Of text that is no hash: bits, lowest first, that compare as it does.
     pub fn ordered_bits(&self, p: &mut Planner) -> Vec<Secret> {
         let form = self.holding(self, true).ok().flatten().expect("it is no hash");

@@ -105,8 +105,19 @@ impl Context {
             let product = self.graph.mul(x, y);
             return self.secret(&[product], width);
         }
+        if let Some(product) = self.times_public(x, y).or_else(|| self.times_public(y, x)) {
+            return product;
+        }
         let factors = [self.factor(x), self.factor(y)];
         self.product(&factors, width)
+    }
+
+    /// The product, if all parties know `factor`, which may be a bit. No communication.
+    fn times_public(&mut self, factor: Secret, x: Secret) -> Option<Secret> {
+        let factor = (self.knowers(&factor) == Some(Knowers::ALL) && self.graph.steps() == 0)
+            .then(|| self.whole(&factor))?;
+        let factor = self.graph.resize(factor, x.kind);
+        Some(self.map(x, x.width, |cx, part| cx.graph.mul(factor, part)))
     }
 
     /// The AND of all `bits` in one round. With `n` of them, the helper sends `2^n - n - 1` bits.
@@ -158,6 +169,8 @@ impl Context {
         }
         if x.width == 1 {
             return self.mul(bit, x);
+        } else if let Some(product) = self.times_public(bit, x) {
+            return product;
         }
         let factors = [self.bit_factor(bit, x.kind), self.factor(x)];
         self.product(&factors, x.width)

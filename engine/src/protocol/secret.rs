@@ -111,7 +111,7 @@ impl Context {
     }
 
     /// Applies a linear map to each part.
-    fn map(
+    pub(super) fn map(
         &mut self,
         x: Secret,
         width: u32,

@@ -27,6 +27,10 @@ pub(crate) enum Extent {
 pub(crate) struct Inputs<'a> {
     /// The tables that are joined row by row, and then any second table to match against.
     pub tables: Vec<&'a Header>,
+    /// For a query, the name of each. Those of one name follow one another.
+    pub names: &'a [String],
+    /// For a query, the rows of its input that the run covers.
+    pub window: Option<Range<u64>>,
     pub has_other: bool,
     pub extent: Extent,
     /// The results of shards, for a merge.
@@ -38,11 +42,29 @@ impl Inputs<'_> {
     pub fn of_one(table: &Header) -> Inputs<'_> {
         Inputs {
             tables: vec![table],
+            names: &[],
+            window: None,
             has_other: false,
             extent: Extent::Whole,
             parts: Vec::new(),
             result_identity: [0; 16],
         }
+    }
+
+    /// Indexes of the tables that have this `name`.
+    pub fn named(&self, name: &str) -> Range<usize> {
+        self.names.partition_point(|own| **own < *name)
+            ..self.names.partition_point(|own| **own <= *name)
+    }
+
+    /// Those of the input, by their numbers in the whole table.
+    pub fn span(&self) -> Range<u64> {
+        let Header { first_row, rows, .. } = *self.tables[0];
+        self.window.clone().unwrap_or(first_row..first_row + rows)
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.span().end - self.span().start
     }
 
     pub fn other(&self) -> Option<&Header> {
@@ -56,7 +78,9 @@ impl Inputs<'_> {
 
     /// The numbers of the rows that aggregates run over.
     pub fn folded_rows(&self) -> Range<u64> {
-        let Header { first_row, rows, .. } = *self.other().unwrap_or(self.tables[0]);
+        let (first_row, rows) = self
+            .other()
+            .map_or((self.span().start, self.rows()), |other| (other.first_row, other.rows));
         match self.extent {
             Extent::Shard { first_row: before } if !self.has_other => {
                 before + first_row..before + first_row + rows
@@ -67,12 +91,15 @@ impl Inputs<'_> {
     }
 }
 
+/// A table, and a column there.
+pub(crate) type Place = (usize, usize);
+
 /// What the parties agreed on. All of it is public.
 pub(crate) struct Agreement<'a> {
     pub plan: Arc<Plan>,
     pub inputs: Inputs<'a>,
-    /// For each input of the job, its table and its column there.
-    pub places: Vec<(usize, usize)>,
+    /// For each input of the job. Only stacked tables give one several.
+    pub places: Vec<Vec<Place>>,
     /// Ties subtotals to their job.
     pub job_tag: String,
     pub pacing: Pacing,
@@ -95,8 +122,9 @@ impl<'a> Agreement<'a> {
             let ports = self.plan.stages().flat_map(|stage| stage.programs[role as usize].loads());
             let pieces = ports.filter_map(|(port, _)| match port {
                 Port::Value { input, piece } | Port::Key { input, piece } => {
-                    let (of, column) = self.places[input as usize];
-                    (of == table).then(|| halves[table].header.piece_start(column, piece, 1))
+                    let place =
+                        self.places[input as usize].iter().find(|place| place.0 == table)?;
+                    Some(halves[table].header.piece_start(place.1, piece, 1))
                 }
                 _ => None,
             });
@@ -104,8 +132,12 @@ impl<'a> Agreement<'a> {
         };
         (halves.iter().enumerate())
             .map(|(table, half)| {
-                let columns =
-                    self.places.iter().filter(|place| place.0 == table).map(|place| place.1);
+                let columns = self
+                    .places
+                    .iter()
+                    .flatten()
+                    .filter(|place| place.0 == table)
+                    .map(|place| place.1);
                 Table::of_holder(half, columns, || wanted(table))
             })
             .collect()
@@ -118,7 +150,7 @@ impl<'a> Agreement<'a> {
         } else {
             &self.plan.helper_inputs
         };
-        inputs.iter().map(|&input| self.places[input])
+        inputs.iter().flat_map(|&input| self.places[input].iter().copied())
     }
 
     /// The seeds of the [`Agreement::helper_places`], from the KH's `halves`.

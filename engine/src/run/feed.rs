@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use jos_kernels::{Ahead, BLOCK_ROWS, Line};
 
-use super::{Chunk, Overlap, Results, Seed, Stream};
+use super::{Chunk, Overlap, Place, Results, Seed, Stream};
 use crate::Result;
 use crate::circuit::Port;
 use crate::share::{Body, Half, Header, Lease, Reader, Wanted};
@@ -71,6 +71,14 @@ impl<'a> Table<'a> {
         Table { header, content: Content::Keys(streams.collect()) }
     }
 
+    pub fn is_file(&self) -> bool {
+        matches!(&self.content, Content::Segments(reader) if reader.has_file)
+    }
+
+    pub fn len(&self) -> u64 {
+        self.header.rows
+    }
+
     pub fn rows(&'a self, chunk: Chunk) -> Result<Rows<'a>> {
         let size = self.header.segment_blocks();
         let segments = match &self.content {
@@ -127,16 +135,14 @@ pub(crate) struct Tables<'a> {
     /// The tables that the pass reads.
     pub opened: std::ops::Range<usize>,
     /// For each input of the job, its table and its column there.
-    pub places: &'a [(usize, usize)],
+    pub places: &'a [Vec<Place>],
     /// Where in the tables the pass starts.
     pub first_block: u64,
 }
 
 impl Feed for Tables<'_> {
     fn reads_files(&self) -> bool {
-        let is_file =
-            |table: &Table| matches!(&table.content, Content::Segments(reader) if reader.has_file);
-        self.tables[self.opened.clone()].iter().any(is_file)
+        self.tables[self.opened.clone()].iter().any(Table::is_file)
     }
 
     fn open(&self, chunk: Chunk) -> Result<Loader<'_>> {
@@ -148,7 +154,7 @@ impl Feed for Tables<'_> {
             let (Port::Value { input, piece } | Port::Key { input, piece }) = port else {
                 unreachable!("other feeds have the other ports")
             };
-            let (table, column) = self.places[input as usize];
+            let (table, column) = self.places[input as usize][0];
             rows[table - self.opened.start].copy(
                 column,
                 piece,

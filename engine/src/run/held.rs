@@ -35,6 +35,19 @@ impl Held {
     /// Fills `out` from row `first` on. Beyond the rows all parts are zero, so nothing there is secret.
     pub fn load(&self, piece: u32, view: View, first: usize, out: &mut [Line]) {
         let (piece, out) = (&self.pieces[piece as usize], bytemuck::cast_slice_mut::<_, u32>(out));
+        if let (View::First, word) = (view, piece.first()) {
+            return out.fill(word.copied().unwrap_or(0));
+        } else if let View::Shifted(by) = view {
+            let (start, rows) = (first as i64 + i64::from(by), self.rows as i64);
+            let own =
+                start.clamp(0, rows) as usize..(start + out.len() as i64).clamp(0, rows) as usize;
+            out.fill(0);
+            if !own.is_empty() {
+                out[(own.start as i64 - start) as usize..][..own.len()]
+                    .copy_from_slice(&piece[own]);
+            }
+            return;
+        }
         let (out, beyond) = out.split_at_mut(self.rows.saturating_sub(first).min(out.len()));
         beyond.fill(0);
         match (view, first) {
@@ -47,9 +60,11 @@ impl Held {
             }
             (View::Previous, _) => out.copy_from_slice(&piece[first - 1..][..out.len()]),
             (View::Last, _) => out.fill(piece[self.rows - 1]),
-            (View::Left | View::Right | View::Apart, _) => {
-                unreachable!("a pass that pairs rows has its own feed")
-            }
+            (View::Reversed, _) => out
+                .iter_mut()
+                .zip(piece[..self.rows - first].iter().rev())
+                .for_each(|(out, word)| *out = *word),
+            _ => unreachable!("a pass that pairs rows has its own feed"),
         }
     }
 

@@ -18,13 +18,14 @@ mod pass;
 mod privacy;
 mod simd;
 mod sources;
+mod stack;
 #[cfg(test)]
 mod tiling;
 mod totals;
 mod words;
 mod workshop;
 
-pub(crate) use agreement::{Agreement, Extent, Inputs, Seat};
+pub(crate) use agreement::{Agreement, Extent, Inputs, Place, Seat};
 pub(crate) use chunk::{Chunk, Cut, Hand, Overlap};
 pub(crate) use feed::{Feed, Loader, Sink, Table, Tables};
 pub(crate) use keystream::{Seed, Stream, random_bytes};

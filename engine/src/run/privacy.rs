@@ -26,7 +26,7 @@ use crate::{Column, Favor, Field, Half, Job, Options, Role, Type};
 pub(crate) struct World {
     plan: std::sync::Arc<Plan>,
     halves: [Half; 2],
-    places: Vec<(usize, usize)>,
+    places: Vec<Vec<super::Place>>,
     /// Its number among the plan's.
     stage: usize,
     seeds: [Seed; 3],

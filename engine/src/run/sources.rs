@@ -6,16 +6,17 @@ use jos_kernels::{BLOCK_ROWS, Line};
 
 use super::driver::{Scene, State};
 use super::pass::Pieces;
+use super::stack::Stack;
 use super::{Chunk, Feed, Loader, Tables};
 use crate::Result;
 use crate::circuit::Port;
-use crate::job::Stage;
+use crate::job::{Rows, Stage};
 use crate::progress::Meter;
 use crate::share::Header;
 
 pub(super) struct Sources<'a> {
     state: &'a State<'a>,
-    inputs: Tables<'a>,
+    inputs: Box<dyn Feed + 'a>,
     carried: Option<&'a Pieces>,
     /// The row at which the lap starts, from the group's first, and that row's public number.
     first_row: usize,
@@ -62,13 +63,23 @@ impl Feed for Sources<'_> {
 }
 
 impl Scene<'_> {
-    fn opened(&self, stage: &Stage) -> Range<usize> {
-        if stage.reads_inputs { self.job.inputs.joined() } else { 0..0 }
+    pub fn count(&self, rows: Rows) -> u64 {
+        if let Rows::Count(count) = rows { count } else { self.group.end - self.group.start }
     }
 
-    /// The inputs that `stage` reads.
+    fn opened(&self, stage: &Stage) -> Range<usize> {
+        let (inputs, places) = (&self.job.inputs, &self.job.places);
+        match stage.input {
+            None => 0..0,
+            Some(_) if inputs.names.is_empty() => inputs.joined(),
+            Some(input) => inputs.named(&inputs.names[places[input][0].0]),
+        }
+    }
+
+    /// The inputs that a chunk of `stage` reads. One of a stack stands for all.
     pub fn inputs_of(&self, stage: &Stage) -> &[&Header] {
-        &self.job.inputs.tables[self.opened(stage)]
+        let tables = &self.job.inputs.tables[self.opened(stage)];
+        if self.job.inputs.names.is_empty() { tables } else { &tables[..tables.len().min(1)] }
     }
 
     /// A party's `tables` of the inputs, from row `first_row` on.
@@ -97,7 +108,17 @@ impl Scene<'_> {
     ) -> Vec<Sources<'s>> {
         let sources = |(party, state): (usize, &'s State)| Sources {
             state,
-            inputs: self.inputs(state, self.opened(stage), self.group.start + first_row),
+            inputs: match &self.job.inputs.window {
+                Some(window) => Box::new(Stack {
+                    tables: &state.seat.tables,
+                    parts: self.opened(stage),
+                    places: &self.job.places,
+                    first_row: window.start + first_row,
+                }),
+                None => {
+                    Box::new(self.inputs(state, self.opened(stage), self.group.start + first_row))
+                }
+            },
             carried: carried.get(party),
             first_row: first_row as usize,
             first_index: self.job.inputs.folded_rows().start + first_row,

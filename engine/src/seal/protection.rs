@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::{Recipient, Term, Terms};
-use crate::error::refuse;
+use crate::error::{nearest, refuse};
 use crate::run::{Seed, random_bytes};
 use crate::share::{Header, Origin, Stored};
-use crate::{Cluster, Field, Result, Role, plan, syntax};
+use crate::sql::folded;
+use crate::{Cluster, Error, Field, Query, Result, Role, plan, syntax};
 
 /// How a table is protected, beyond being split. The default is not at all.
 ///
@@ -27,6 +28,7 @@ pub struct Protection {
     jobs: Vec<String>,
     recipients: Vec<Recipient>,
     withholds_keys: bool,
+    unique: Vec<Vec<String>>,
 }
 
 impl Protection {
@@ -36,7 +38,7 @@ impl Protection {
         Protection { cluster: Some(cluster.clone()), ..self }
     }
 
-    /// Adds a `job`, with `;` between its expressions, to the only ones that may read the table or its
+    /// Adds a `job`, which is a query or has `;` between its expressions, to the only ones that may read the table or its
     /// results. It needs [`Protection::sealed_for`].
     #[must_use]
     pub fn allow(mut self, job: impl Into<String>) -> Protection {
@@ -58,6 +60,14 @@ impl Protection {
         Protection { withholds_keys: true, ..self }
     }
 
+    /// Declares in public that no two rows agree in all these `columns`, so that a query can join other tables to
+    /// this one by them. If that is untrue, the reader of such a join gets an error.
+    #[must_use]
+    pub fn unique(mut self, columns: &[impl AsRef<str>]) -> Protection {
+        self.unique.push(columns.iter().map(|name| name.as_ref().to_owned()).collect());
+        self
+    }
+
     /// Finds what is wrong with it, before any table is read.
     pub fn check(&self) -> Result<()> {
         self.readers().and(self.allowed_jobs()).map(drop)
@@ -76,6 +86,9 @@ impl Protection {
 
     fn allowed_jobs(&self) -> Result<Vec<Vec<String>>> {
         let checked = |job: &String| {
+            if let Some(query) = Query::allowed_by(job) {
+                return query.map(|query| query.description());
+            }
             let expressions = syntax::split(job);
             plan::check_calls(&syntax::parse(&expressions)?).map(|()| expressions)
         };
@@ -91,6 +104,23 @@ impl Protection {
         let origin = if self.withholds_keys { Origin::WithheldSeeds } else { Origin::Seeds };
         let columns = fields.map(Stored::fresh).collect();
         let mut header = Header::new(Role::Evh, random_bytes()?, rows, columns).with_origin(origin);
+        for key in &self.unique {
+            let names = || header.columns.iter().map(|column| column.field.name());
+            let spelled = |name: &String| {
+                let own = names()
+                    .find(|own| own == name)
+                    .or_else(|| names().find(|own| folded(own) == folded(name)));
+                own.map(str::to_owned).ok_or_else(|| {
+                    let near = nearest(name, names()).unwrap_or_default();
+                    Error::input(format!("the unique key has `{name}`, which is not among the encrypted columns: did you mean `{near}`?"))
+                })
+            };
+            if key.is_empty() {
+                refuse!("a unique key has no column: name at least one");
+            }
+            let key = key.iter().map(spelled).collect::<Result<_>>()?;
+            header.remarks.unique.push(key);
+        }
         if let Some(cluster) = &self.cluster {
             let (jobs, recipients) = (self.allowed_jobs()?, self.recipients.clone());
             let has_any = !jobs.is_empty() || !recipients.is_empty();

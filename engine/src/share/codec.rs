@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use jos_kernels::BLOCK_ROWS;
 
-use super::{Encoding, Header, Origin, Stored};
+use super::{Encoding, Header, Origin, Remarks, Stored};
 use crate::bytes::{Reader, put_list, put_text};
 use crate::data::Bound;
 use crate::seal::Terms;
@@ -13,12 +13,22 @@ use crate::{Field, Labels, Role, Type};
 /// Leaves room for all arithmetic on row numbers, and is beyond any disk.
 pub(crate) const MAX_ROWS: u64 = 1 << 48;
 
+/// A bit beside the origin.
+const HAS_REMARKS: u8 = 0x80;
+
 impl Header {
     pub fn encode(&self, out: &mut Vec<u8>, version: u32) {
-        out.extend([self.role as u8, self.origin as u8]);
+        let has_remarks = self.remarks != Remarks::default();
+        out.extend([
+            self.role as u8,
+            self.origin as u8 | if has_remarks { HAS_REMARKS } else { 0 },
+        ]);
         out.extend(self.identity);
         out.extend([self.first_row, self.rows].map(u64::to_le_bytes).as_flattened());
         put_list(out, &self.columns, |out, column| column.encode(out));
+        if has_remarks {
+            self.remarks.encode(out);
+        }
         if version > 1 {
             Terms::encode(self.terms.as_deref(), out);
         }
@@ -26,10 +36,15 @@ impl Header {
 
     pub fn decode(bytes: &mut Reader, version: u32) -> Option<Header> {
         let role = *[Role::Evh, Role::Kh].get(usize::from(bytes.u8()?))?;
-        let origin =
-            *Origin::ALL[..if version > 1 { 4 } else { 2 }].get(usize::from(bytes.u8()?))?;
+        let flags = bytes.u8().filter(|&flags| version > 1 || flags < 2)?;
+        let origin = *Origin::ALL.get(usize::from(flags & !HAS_REMARKS))?;
         let (identity, first_row, rows) = (bytes.array()?, bytes.u64()?, bytes.u64()?);
         let columns = bytes.list(Stored::decode)?;
+        let remarks = if flags & HAS_REMARKS == 0 {
+            Remarks::default()
+        } else {
+            Remarks::decode(bytes, &columns)?
+        };
         let terms = if version > 1 { Terms::decode(bytes)? } else { None };
         let names: HashSet<&str> = columns.iter().map(|column| column.field.name()).collect();
         let is_sound = !names.is_empty()
@@ -37,7 +52,7 @@ impl Header {
             && rows.max(first_row) <= MAX_ROWS
             && first_row % BLOCK_ROWS as u64 == 0;
         let mut header = is_sound.then(|| Header::new(role, identity, rows, columns))?;
-        header.terms = terms.map(Into::into);
+        (header.terms, header.remarks) = (terms.map(Into::into), remarks);
         Some(header.starting_at(first_row).with_origin(origin))
     }
 }

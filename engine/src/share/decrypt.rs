@@ -10,7 +10,8 @@ use crate::{Column, Result, Type, Values};
 /// Joins the EVH's half and the KH's into plaintext. For a table that is too large for memory, decrypt
 /// one [`Half::slice`] at a time.
 ///
-/// Fails if the halves are swapped, damaged, still [sealed](Half::unseal), or not the two halves of one encryption or result.
+/// The padding of a query's result is dropped. It fails if that query has no answer, as when a key is not unique after all.
+/// It also fails if the halves are swapped, damaged, still [sealed](Half::unseal), or not the two halves of one encryption or result.
 pub fn decrypt(evh: &Half, kh: &Half) -> Result<Vec<Column<'static>>> {
     let header = &evh.header;
     evh.check_unsealed().and(kh.check_unsealed())?;
@@ -37,7 +38,29 @@ pub fn decrypt(evh: &Half, kh: &Half) -> Result<Vec<Column<'static>>> {
         });
         Result::Ok(())
     })?;
-    Ok(plain.into_iter().map(Plain::into_column).collect())
+    let columns = plain.into_iter().map(Plain::into_column).collect();
+    match &header.remarks.faults {
+        Some(faults) => without_padding(columns, faults),
+        None => Ok(columns),
+    }
+}
+
+/// The last of `columns` is the status of each row.
+fn without_padding(
+    mut columns: Vec<Column<'static>>,
+    faults: &[String],
+) -> Result<Vec<Column<'static>>> {
+    let status = columns.pop().expect("a header has no other status");
+    let Values::U8(bytes) = status.values() else { unreachable!("as above") };
+    let codes = || bytes.chunks(status.elements_per_row());
+    let is_set = |code: &[u8], bit: usize| code[code.len() - 1 - bit / 8] >> (bit % 8) & 1 == 1;
+    if let Some((_, fault)) =
+        (1..).zip(faults).find(|&(bit, _)| codes().any(|code| is_set(code, bit)))
+    {
+        crate::error::refuse!("{fault}");
+    }
+    let there = Vec::from_iter(codes().map(|code| is_set(code, 0)));
+    Ok(columns.into_iter().map(|column| column.only_rows(&there)).collect())
 }
 
 /// Makes the cells of one segment from both sides of a column, which have this many blocks.

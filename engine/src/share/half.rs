@@ -74,6 +74,16 @@ impl Half {
         self.header.fields()
     }
 
+    /// The sets of columns that its owner has [declared unique](crate::Protection::unique).
+    pub fn unique_keys(&self) -> &[Vec<String>] {
+        &self.header.remarks.unique
+    }
+
+    /// Whether it is the result of a query in which some of the [`Half::rows`] may be padding.
+    pub fn is_padded(&self) -> bool {
+        self.header.remarks.faults.is_some()
+    }
+
     /// A random name that this half shares with the other one, and with nothing else.
     pub fn identity(&self) -> String {
         self.header.identity_text()

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use jos_kernels::{BLOCK_ROWS, Kind};
 
+use super::Remarks;
 use crate::error::refuse;
 use crate::seal::Terms;
 use crate::{Field, Result, Role, Type};
@@ -94,6 +95,7 @@ pub(crate) struct Header {
     pub origin: Origin,
     /// A sealed table has them.
     pub terms: Option<Arc<Terms>>,
+    pub remarks: Remarks,
     /// Lines per block before each column, and at the end their total.
     starts: Vec<usize>,
     segment_blocks: usize,
@@ -115,6 +117,7 @@ impl Header {
             columns,
             origin,
             terms: None,
+            remarks: Remarks::default(),
             starts,
             segment_blocks,
         }
@@ -147,7 +150,7 @@ impl Header {
     }
 
     pub fn fields(&self) -> Vec<Field> {
-        self.columns.iter().map(|column| column.field.clone()).collect()
+        self.remarks.split(&self.columns).0.iter().map(|column| column.field.clone()).collect()
     }
 
     pub fn lines(&self) -> usize {
@@ -213,6 +216,7 @@ impl Header {
             (&a.field, a.encoding, a.width) == (&b.field, b.encoding, b.width)
         };
         if (evh.first_row, evh.rows, evh.columns.len()) != (kh.first_row, kh.rows, kh.columns.len())
+            || evh.remarks != kh.remarks
             || !evh.columns.iter().zip(&kh.columns).all(is_alike)
         {
             refuse!(

@@ -12,6 +12,7 @@ mod head;
 mod header;
 mod layout;
 mod reader;
+mod remarks;
 #[cfg(test)]
 mod tests;
 
@@ -26,6 +27,7 @@ pub(crate) use half::{Body, Segment};
 pub(crate) use header::{Encoding, Header, Identity, Origin, Stored};
 pub(crate) use layout::VERSION;
 pub(crate) use reader::{Lease, Reader};
+pub(crate) use remarks::Remarks;
 
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().expect("no thread panicked")

@@ -10,8 +10,9 @@ use num_rational::BigRational;
 
 use crate::error::refuse;
 use crate::{Error, Result};
+pub(crate) use lexer::number;
 pub use usage::Usage;
-pub(crate) use usage::usage;
+pub(crate) use usage::{Groups, usage};
 
 /// Bytes in all expressions of a job together.
 const MAX_LENGTH: usize = 65_536;
@@ -56,7 +57,7 @@ pub(crate) enum Relation {
     AtLeast,
 }
 
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Form {
     /// It `is_real` if it is written as Python writes a float.
     Number {
@@ -161,8 +162,9 @@ pub(crate) fn is_same(a: &[String], b: &[String]) -> bool {
         let tokens = lexer::tokens(text).ok()?;
         Some(tokens.into_iter().map(|(token, _)| token).collect::<Vec<_>>())
     };
-    a.len() == b.len()
-        && a.iter().zip(b).all(|(a, b)| tokens(a).is_some_and(|a| Some(a) == tokens(b)))
+    crate::sql::is_same(a, b)
+        || a.len() == b.len()
+            && a.iter().zip(b).all(|(a, b)| tokens(a).is_some_and(|a| Some(a) == tokens(b)))
 }
 
 /// The names that `statements` read and do not define, in order of first use.

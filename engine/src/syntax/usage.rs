@@ -29,25 +29,24 @@ pub struct Usage {
 
 /// Each value has a usage, whose `group` leads to the one that stands for all of its group.
 #[derive(Default)]
-struct Groups<'a> {
+pub(crate) struct Groups {
     usages: Vec<Usage>,
-    names: HashMap<&'a str, usize>,
 }
 
-impl<'a> Groups<'a> {
-    fn add(&mut self, usage: Usage) -> usize {
+impl Groups {
+    pub fn add(&mut self, usage: Usage) -> usize {
         self.usages.push(Usage { group: self.usages.len(), ..usage });
         self.usages.len() - 1
     }
 
-    fn leader(&mut self, mut value: usize) -> &mut Usage {
+    pub fn leader(&mut self, mut value: usize) -> &mut Usage {
         while self.usages[value].group != value {
             value = self.usages[value].group;
         }
         &mut self.usages[value]
     }
 
-    fn join(&mut self, values: &[usize], is_ordered: bool) -> usize {
+    pub fn join(&mut self, values: &[usize], is_ordered: bool) -> usize {
         let first = values.iter().map(|&value| self.leader(value).group).min();
         let first = first.unwrap_or_else(|| self.add(Usage::default()));
         for &value in values {
@@ -64,26 +63,33 @@ impl<'a> Groups<'a> {
         first
     }
 
-    fn value_of(&mut self, expr: &'a Expr) -> usize {
-        let operands: Vec<usize> =
-            expr.operands.iter().map(|operand| self.value_of(operand)).collect();
+    fn value_of(&mut self, expr: &Expr, names: &HashMap<&str, usize>) -> usize {
+        if let Form::Name(name) = &expr.form {
+            return names[name.as_str()];
+        }
+        let operands = Vec::from_iter(expr.operands.iter().map(|it| self.value_of(it, names)));
+        let has_text = expr.operands.iter().any(|it| matches!(it.form, Form::Text(_)));
+        self.combine(&expr.form, &operands, has_text)
+    }
+
+    /// The value that `form` makes of its `operands`. It `has_text` if one is a constant of that kind.
+    pub fn combine(&mut self, form: &Form, operands: &[usize], has_text: bool) -> usize {
         let is_order =
             |relation: &Relation| !matches!(relation, Relation::Equal | Relation::Unequal);
-        match &expr.form {
-            Form::Name(name) => return self.names[name.as_str()],
+        match form {
             Form::Text(text) => {
                 return self.add(Usage { constants: vec![text.clone()], ..Usage::default() });
             }
-            Form::Compare(relations) => _ = self.join(&operands, relations.iter().any(is_order)),
-            Form::In => _ = self.join(&operands, false),
+            Form::Compare(relations) => _ = self.join(operands, relations.iter().any(is_order)),
+            Form::In => _ = self.join(operands, false),
             Form::Call(name) if name == "where" && !operands.is_empty() => {
                 let condition = self.leader(operands[0]);
                 (condition.is_computed, condition.is_logical) = (true, true);
                 return self.join(&operands[1..], false);
             }
-            Form::Call(name) if name == "coalesce" => return self.join(&operands, false),
+            Form::Call(name) if name == "coalesce" => return self.join(operands, false),
             Form::Call(name) if ["min", "max", "clip"].contains(&&**name) => {
-                return self.join(&operands, true);
+                return self.join(operands, true);
             }
             Form::Call(name)
                 if ["median", "quantile"].contains(&&**name) && !operands.is_empty() =>
@@ -92,7 +98,7 @@ impl<'a> Groups<'a> {
                 return self.join(&operands[..1], true);
             }
             Form::Call(name) if ["argmin", "argmax"].contains(&&**name) => {
-                _ = self.join(&operands, true)
+                _ = self.join(operands, true)
             }
             Form::Call(name) if ["count", "count_distinct", "is_empty"].contains(&&**name) => {}
             form => {
@@ -106,10 +112,8 @@ impl<'a> Groups<'a> {
                     ),
                 };
                 operands.iter().for_each(|&operand| self.leader(operand).is_logical |= is_logical);
-                if *form == Form::Binary(Binary::Subtract)
-                    && expr.operands.iter().any(|it| matches!(it.form, Form::Text(_)))
-                {
-                    self.join(&operands, true);
+                if *form == Form::Binary(Binary::Subtract) && has_text {
+                    self.join(operands, true);
                 }
                 operands.iter().for_each(|&operand| self.leader(operand).is_computed = true);
             }
@@ -121,14 +125,15 @@ impl<'a> Groups<'a> {
 /// Of each of the [`free_names`].
 pub(crate) fn usage(statements: &[Statement]) -> Vec<(String, Usage)> {
     let (mut groups, columns) = (Groups::default(), free_names(statements));
+    let mut names = HashMap::new();
     for name in &columns {
         let value = groups.add(Usage::default());
-        groups.names.insert(name, value);
+        names.insert(name.as_str(), value);
     }
     for statement in statements {
-        let value = groups.value_of(&statement.expr);
+        let value = groups.value_of(&statement.expr, &names);
         groups.leader(value).is_shown |= statement.is_output();
-        groups.names.insert(&statement.name, value);
+        names.insert(&statement.name, value);
     }
     columns
         .iter()

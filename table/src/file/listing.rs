@@ -75,12 +75,21 @@ fn natural_order(path: &Path) -> Vec<Vec<(usize, Vec<u8>)>> {
     path.iter().map(runs).collect()
 }
 
+/// The files that `path` stands for, if it is a pattern, and else itself.
+pub fn expand(path: &Path) -> Result<Vec<PathBuf>> {
+    pattern(path).map_or_else(|| Ok(vec![path.into()]), matches)
+}
+
+fn pattern(path: &Path) -> Option<&str> {
+    path.to_str().filter(|text| text.contains(['*', '?', '[']) && !path.exists())
+}
+
 impl Files {
     /// Each of `named` is a file, `-` for standard input, a folder, or a pattern such as `part-*.csv`.
     pub fn find(named: &[PathBuf]) -> Result<Files> {
         let mut roots = Vec::new();
         for path in named {
-            match path.to_str().filter(|text| text.contains(['*', '?', '[']) && !path.exists()) {
+            match pattern(path) {
                 Some(pattern) => roots.extend(matches(pattern)?),
                 // A shell puts these in for a `*`.
                 None if named.len() > 1

@@ -19,9 +19,9 @@ use encoding_rs::Encoding;
 use jos::{Column, Field, Type, Usage};
 
 use crate::Spelling;
-pub use listing::{Files, has_table_extension};
+pub use listing::{Files, expand, has_table_extension};
 pub use output::check_not_an_input;
-pub use table::{Table, open};
+pub use table::{Table, header, open};
 pub use writer::Writer;
 
 /// What settles the questions that a file leaves open.

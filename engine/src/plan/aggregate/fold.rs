@@ -4,6 +4,7 @@ use jos_kernels::Kind;
 use num_bigint::BigInt;
 use num_traits::Zero;
 
+use super::groups::{Split, with_split};
 use crate::Role;
 use crate::circuit::{Port, Wire};
 use crate::plan::Planner;
@@ -68,6 +69,8 @@ impl<T> Stages<T> {
 pub struct Pass {
     pub terms: Vec<Term>,
     pub results: Stages<[Vec<Wire>; 3]>,
+    /// The rows that it runs over, unless those are the input's.
+    pub over: Option<u64>,
     /// The number of rows, once something has asked for it.
     pub(super) rows: Option<Int>,
     tallied_bits: [Vec<Wire>; 3],
@@ -89,6 +92,10 @@ pub struct Folds {
     pub vectors: [[Vec<Wire>; 3]; 2],
     /// The pass that new terms belong to.
     pub(in crate::plan) current: usize,
+    /// That of new passes.
+    pub(in crate::plan) over: Option<u64>,
+    /// The totals fill more than a block, so their steps cost as those of rows do.
+    pub(in crate::plan) are_many: bool,
 }
 
 impl Folds {
@@ -101,7 +108,10 @@ impl Folds {
     }
 
     pub(super) fn pass(&mut self) -> &mut Pass {
-        self.passes.resize_with(self.passes.len().max(self.current + 1), Pass::default);
+        self.passes.resize_with(self.passes.len().max(self.current + 1), || Pass {
+            over: self.over,
+            ..Pass::default()
+        });
         &mut self.passes[self.current]
     }
 
@@ -111,9 +121,8 @@ impl Folds {
         stages.flatten().flatten().copied()
     }
 
-    pub(in crate::plan) fn finished(mut self, holds_tables: bool) -> Folds {
+    pub(in crate::plan) fn finished(mut self, has_shards: bool) -> Folds {
         self.passes.truncate(self.needed);
-        let has_shards = !self.has_totals_in_rows() && !holds_tables;
         for pass in &mut self.passes {
             if !has_shards {
                 pass.results.subtotals = Default::default();
@@ -215,14 +224,46 @@ fn sum_of_at_most(p: &mut Planner, x: Int, rows: u64) -> Int {
             p.ints.digits(x).into_iter().map(|digit| sum_of_at_most(p, digit, rows)).collect();
         return p.ints.with_limbs(&limbs, range);
     }
-    let is_tallied =
-        p.choices.tallies && p.ints.born_as_bits(x) && p.ints.range(x) == [0.into(), 1.into()];
-    let index = fold(p, x, Term { width: width_of(&range), neutral: None, is_tallied });
-    let total = load_term(p, index, 0);
-    p.ints.residue(total, range)
+    let x = only_if(p, p.grouping.counted, x);
+    let total = |p: &mut Planner, x: Int| {
+        let is_tallied = p.choices.tallies && is_bit(p, x);
+        let index = fold(p, x, Term { width: width_of(&range), neutral: None, is_tallied });
+        load_term(p, index, 0)
+    };
+    with_split(p, |p, split| {
+        let total = match split {
+            Split::None => total(p, x),
+            Split::Runs(runs) => return runs.sum(p, x, range.clone()),
+            Split::Few { members, places } => {
+                let of_group = |(&member, &place): (&Secret, &Secret)| {
+                    let term = only_if(p, Some(member), x);
+                    let total = total(p, term);
+                    (1, p.ints.cx.gate(place, total))
+                };
+                let totals = Vec::from_iter(members.iter().zip(places.iter()).map(of_group));
+                p.ints.cx.combine(&totals, totals[0].1.width)
+            }
+        };
+        p.ints.residue(total, range.clone())
+    })
+}
+
+fn is_bit(p: &Planner, x: Int) -> bool {
+    p.ints.born_as_bits(x) && p.ints.range(x) == [0.into(), 1.into()]
+}
+
+/// `x` where `flag` is set, and zero elsewhere. A bit stays one.
+fn only_if(p: &mut Planner, flag: Option<Secret>, x: Int) -> Int {
+    if flag.is_none() || !is_bit(p, x) && p.ints.as_constant(x) != Some(1.into()) {
+        return p.ints.gated(flag, x);
+    }
+    let bit = p.ints.bits(x, 1)[0];
+    let bit = p.ints.cx.and_if(bit, flag);
+    p.ints.with_bit(bit)
 }
 
 /// One of the integers that a row takes into a tournament.
+#[derive(Clone)]
 pub struct Entry {
     pub value: Int,
     /// What stands for no rows.
@@ -267,7 +308,44 @@ impl Entry {
 pub fn tournament<const N: usize>(
     p: &mut Planner,
     entries: [Entry; N],
-    play: impl FnOnce(&mut Planner, [[Int; N]; 2]) -> [Int; N],
+    mut play: impl FnMut(&mut Planner, [[Int; N]; 2]) -> [Int; N],
+) -> [Int; N] {
+    let only_if = |p: &mut Planner, flag: Option<Secret>| {
+        entries.clone().map(|entry| {
+            let neutral = p.ints.constant(entry.neutral.clone());
+            Entry {
+                value: flag.map_or(entry.value, |flag| p.ints.choose(flag, entry.value, neutral)),
+                ..entry
+            }
+        })
+    };
+    let (counted, all) = (p.grouping.counted, |ints: &[Int]| std::array::from_fn(|at| ints[at]));
+    with_split(p, |p, split| {
+        let entries = only_if(p, counted);
+        match split {
+            Split::None => of_all_rows(p, entries, &mut play),
+            Split::Runs(runs) => {
+                all(&runs.tournament(p, &entries, |p, a, b| play(p, [all(a), all(b)]).into()))
+            }
+            Split::Few { members, places } => {
+                let mut winners: Option<[Int; N]> = None;
+                for (&member, &place) in members.iter().zip(places.iter()) {
+                    let entries = only_if(p, Some(member));
+                    let own = of_all_rows(p, entries, &mut play);
+                    winners = Some(winners.map_or(own, |others| {
+                        std::array::from_fn(|at| p.ints.choose(place, own[at], others[at]))
+                    }));
+                }
+                winners.expect("there is a group")
+            }
+        }
+    })
+}
+
+fn of_all_rows<const N: usize>(
+    p: &mut Planner,
+    entries: [Entry; N],
+    play: &mut impl FnMut(&mut Planner, [[Int; N]; 2]) -> [Int; N],
 ) -> [Int; N] {
     let indexes = entries.each_ref().map(|entry| {
         let (values, ranges) = (entry.split(p, entry.value), entry.term_ranges());

@@ -2,6 +2,7 @@
 
 mod extremes;
 mod fold;
+mod groups;
 mod order;
 mod spread;
 mod sums;
@@ -14,8 +15,10 @@ use super::number::{ErrorBound, Fixed, Notation, Number, Truth};
 use super::value::{Data, Presence, Value};
 use crate::Result;
 use crate::error::refuse;
+pub use groups::{Grouping, Runs, Split};
 pub use order::Ordered;
 use spread::Statistic;
+pub use sums::SUMMABLE_BITS;
 
 /// It also takes a number that is the same for equal first arguments.
 type Body = fn(&mut Planner, &[Value], usize) -> Result<Value>;
@@ -73,15 +76,16 @@ impl Aggregate {
 }
 
 /// How many rows have `flag` set, or how many there are.
-fn rows_with(p: &mut Planner, flag: Presence) -> Int {
+pub fn rows_with(p: &mut Planner, flag: Presence) -> Int {
     if let Some(flag) = flag {
         let one = p.ints.with_bit(flag);
         return fold::sum_over_rows(p, one);
     }
-    let rows = p.folds.pass().rows.unwrap_or_else(|| {
-        let one = p.ints.constant(1);
-        fold::sum_over_rows(p, one)
-    });
+    let one = p.ints.constant(1);
+    if let Split::Runs(_) = p.grouping.split {
+        return fold::sum_over_rows(p, one);
+    }
+    let rows = p.folds.pass().rows.unwrap_or_else(|| fold::sum_over_rows(p, one));
     *p.folds.pass().rows.insert(rows)
 }
 

@@ -4,6 +4,7 @@ use num_bigint::BigInt;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use super::fold::of_one_row;
+use super::groups::{Split, row_at};
 use super::rows_with;
 use crate::Result;
 use crate::data::calendar::MICROS_A_DAY;
@@ -15,7 +16,7 @@ use crate::plan::number::{
     self, ErrorBound, Fixed, Float, Form, KeyFormat, Notation, Number, by_positive,
 };
 use crate::plan::real::{self, Rational};
-use crate::plan::table::{Direction, Route, Sorted, exact_key, order_bits, row_number};
+use crate::plan::table::{Direction, Route, Sorted, Ties, exact_key, order_bits, row_number};
 use crate::plan::text::Text;
 use crate::plan::value::{Data, Value};
 
@@ -36,7 +37,8 @@ enum Meaning {
 pub struct Ordered {
     /// The number of the expression.
     of: usize,
-    sorted: Sorted,
+    /// Groups come in order already.
+    sorted: Option<Sorted>,
     key: Value,
     meaning: Meaning,
 }
@@ -96,11 +98,14 @@ fn with_order<T>(
                 zeroed: zeroed && value.lost.is_none(),
                 ..Value::from(data).only_where(value.present)
             };
-            let mut sorted = Sorted::new(p, p.choices.rows, |p, shuffle| {
+            if let Split::Runs(_) = p.grouping.split {
+                return Ok(work(p, &Ordered { of, key, sorted: None, meaning }));
+            }
+            let mut sorted = Sorted::new(p, p.choices.rows, Ties::Stable, |p, shuffle| {
                 let key = shuffle.value(p, &key);
                 order_bits(p, &key, Direction::default())
             });
-            Ordered { of, key: sorted.value(p, &key), sorted, meaning }
+            Ordered { of, key: sorted.value(p, &key), sorted: Some(sorted), meaning }
         }
     };
     let result = work(p, &ordered);
@@ -111,7 +116,7 @@ fn with_order<T>(
 pub fn count_distinct(p: &mut Planner, value: &Value, of: usize) -> Result<Value> {
     with_order(p, value, of, true, |p, Ordered { sorted, key, meaning, .. }| {
         let rows = p.choices.rows;
-        sorted.want(p, 0..rows);
+        sorted.iter().for_each(|sorted| sorted.want(p, 0..rows));
         let (before, row) = (Route::down(p, rows).value(p, key), row_number(p, rows));
         let is_same = match (&key.data, &before.data) {
             (Data::Code(own), Data::Code(before)) => p.ints.cx.bits_equal(own, before),
@@ -187,9 +192,11 @@ fn at_share(p: &mut Planner, value: &Value, of: usize, share: &Rational) -> Resu
                 .to_integer()
                 .to_u64()
                 .expect("it is a row");
-            sorted.want(p, if key.present.is_some() { 0..place + 2 } else { place..place + 2 });
+            let first = if key.present.is_some() { 0 } else { place };
+            sorted.iter().for_each(|sorted| sorted.want(p, first..place + 2));
             let row = row_number(p, rows);
             [low, high].map(|place| {
+                let place = row_at(p, place);
                 let place = p.ints.within(place, p.ints.range(row));
                 let is_there = p.ints.equal(row, place);
                 let key = of_one_row(p, is_there, integer(&key.data));

@@ -94,6 +94,7 @@ fn in_two_passes(
     let mut deviations = Vec::new();
     for x in columns {
         let mean = mean(p, &(x.clone(), present).into())?;
+        let mean = super::groups::in_rows(p, mean);
         deviations.push(number::difference(p, x, mean.as_number()));
     }
     p.folds.current += 1;

@@ -79,7 +79,7 @@ pub fn chosen(p: &mut Planner, truth: Truth, a: &Data, b: &Data) -> Result<Data>
             "chooses between codes, texts or dates by an approximate comparison, whose error has no bound: compare exact numbers"
         );
     }
-    if let Some([a, b]) = Moment::pair(p, a, b)? {
+    if let Some([a, b]) = Moment::pair(p, a, b, false)? {
         return Ok(Data::Moment(Moment { count: p.ints.choose(truth.bit, a.count, b.count), ..a }));
     }
     Ok(match (a, b, codes(p, a, b)?) {

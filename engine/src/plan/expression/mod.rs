@@ -22,6 +22,9 @@ use crate::data::OTHER;
 use crate::error::refuse;
 use crate::syntax::{Expr, Form, Statement};
 use crate::{Error, Result};
+pub(super) use empty::{choice, strict};
+pub(super) use operators::CLOSE_CALL;
+pub(super) use precision::{as_one_statement, judge_output};
 
 /// What a value varies with, and when it is known.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -99,6 +102,7 @@ pub fn of_statements(
                 value: step.value.clone(),
                 precision,
                 is_total: step.level.is_total(p),
+                there: None,
                 wide_step: step.wide_step.as_deref().map(str::to_owned),
             });
         }
@@ -108,6 +112,10 @@ pub fn of_statements(
     precision::raise(p, statements, needs);
     settle_shape(p, &levels)?;
     Ok(outputs)
+}
+
+pub fn is_function(name: &str) -> bool {
+    calls::check_name(name).is_ok()
 }
 
 /// Refuses a function that does not exist, which takes no types to see.
@@ -181,7 +189,19 @@ fn matching(
 }
 
 /// What an expression that is no aggregate makes of its `operands`.
-fn apply(p: &mut Planner, form: &Form, operands: &[Step], values: &[Value]) -> Result<Value> {
+fn of_steps(p: &mut Planner, form: &Form, operands: &[Step], values: &[Value]) -> Result<Value> {
+    let matched =
+        if let Form::Call(name) = form { matching(p, name, operands, values) } else { None };
+    matched.unwrap_or_else(|| apply(p, form, values, matches!(operands, [a, b] if a.id == b.id)))
+}
+
+/// The same of `values`. Two `are_same` if they are one expression, twice.
+pub(super) fn apply(
+    p: &mut Planner,
+    form: &Form,
+    values: &[Value],
+    are_same: bool,
+) -> Result<Value> {
     match form {
         Form::Number { value, is_real } => {
             let number = Number::public(p, value);
@@ -192,15 +212,11 @@ fn apply(p: &mut Planner, form: &Form, operands: &[Step], values: &[Value]) -> R
         Form::Bool(value) => Ok(Data::exact_bool(p.ints.cx.bit(*value)).into()),
         Form::Text(text) => Ok(Data::Text(Text::constant(text)).into()),
         Form::Name(_) => unreachable!("names are looked up"),
-        Form::Call(name) => {
-            matching(p, name, operands, values).unwrap_or_else(|| calls::call(p, name, values))
-        }
+        Form::Call(name) => calls::call(p, name, values),
         &Form::Unary(operator) => {
             empty::strict(p, values, |p, x| Ok(operators::unary(p, operator, &x[0])?.into()))
         }
-        &Form::Binary(operator) => {
-            operators::binary(p, operator, values, operands[0].id == operands[1].id)
-        }
+        &Form::Binary(operator) => operators::binary(p, operator, values, are_same),
         Form::Compare(relations) => operators::chain(p, relations, values),
         Form::In => operators::is_among(p, &values[0], &values[1..]),
     }
@@ -253,19 +269,31 @@ fn planned(p: &mut Planner, expr: &Expr, operands: &[Step], id: usize, text: &st
             };
             total
         }
-        None if level.is_total(p) => p.for_totals(|p| apply(p, &expr.form, operands, &values)),
-        None => apply(p, &expr.form, operands, &values),
+        None if level.is_total(p) => p.for_totals(|p| of_steps(p, &expr.form, operands, &values)),
+        None => of_steps(p, &expr.form, operands, &values),
     };
-    let mut value = value.map_err(|error| Error::input(format!("`{text}` {error}")))?;
-    let mut wide_step = operands.iter().find_map(|operand| operand.wide_step.clone());
-    if let Data::Number(number) = value.data {
-        let number = number.checked(p);
-        if number.notation == Notation::Integer && number.magnitude(p) >= exp2(RING_BITS) {
-            wide_step.get_or_insert_with(|| text.into());
-        }
-        value.data = Data::Number(number);
-    }
-    let is_warned_of = p.report(text)? || operands.iter().any(|operand| operand.is_warned_of);
-    value.has_doubtful_gaps = is_warned_of && value.present.is_some();
+    let (value, is_warned_of) =
+        checked(p, value, text, operands.iter().any(|operand| operand.is_warned_of))?;
+    let is_wide = matches!(&value.data, Data::Number(x) if x.notation == Notation::Integer && x.magnitude(p) >= exp2(RING_BITS));
+    let wide_step = operands
+        .iter()
+        .find_map(|operand| operand.wide_step.clone())
+        .or_else(|| is_wide.then(|| text.into()));
     Ok(Step { value, level, id, is_warned_of, wide_step })
+}
+
+/// Ends the step that is written `text`, and says whether it or one on the way to it has had a warning.
+pub(super) fn checked(
+    p: &mut Planner,
+    value: Result<Value>,
+    text: &str,
+    was_warned_of: bool,
+) -> Result<(Value, bool)> {
+    let mut value = value.map_err(|error| Error::input(format!("`{text}` {error}")))?;
+    if let Data::Number(number) = value.data {
+        value.data = Data::Number(number.checked(p));
+    }
+    let is_warned_of = p.report(text)? || was_warned_of;
+    value.has_doubtful_gaps = is_warned_of && value.present.is_some();
+    Ok((value, is_warned_of))
 }

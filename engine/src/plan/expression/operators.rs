@@ -79,7 +79,7 @@ fn equality(p: &mut Planner, a: &Data, b: &Data) -> Result<Truth> {
     {
         refuse!("compares {} with empty text: `is_empty(x)` finds empty cells", other.describe());
     }
-    if let Some([a, b]) = Moment::pair(p, a, b)? {
+    if let Some([a, b]) = Moment::pair(p, a, b, true)? {
         return Ok(Truth { bit: p.ints.equal(a.count, b.count), doubtful: false });
     }
     Ok(match (a, b, codes(p, a, b)?) {
@@ -99,7 +99,7 @@ fn equality(p: &mut Planner, a: &Data, b: &Data) -> Result<Truth> {
 }
 
 pub fn less(p: &mut Planner, a: &Data, b: &Data) -> Result<Truth> {
-    let bit = match (a, b, Moment::pair(p, a, b)?) {
+    let bit = match (a, b, Moment::pair(p, a, b, true)?) {
         (.., Some([a, b])) => p.ints.less(a.count, b.count),
         (Data::Text(a), Data::Text(b), _) => a.is_before(p, b)?,
         _ => {
@@ -129,7 +129,9 @@ fn of_moments(p: &mut Planner, operator: Binary, a: &Data, b: &Data) -> Result<O
             let span = span.number(p).map(|span| number::negated(p, &span))?;
             moment.later(p, &span).map(Some)
         }
-        (Binary::Subtract, ..) => Ok(Moment::pair(p, a, b)?.map(|[a, b]| a.since(p, b).into())),
+        (Binary::Subtract, ..) => {
+            Ok(Moment::pair(p, a, b, false)?.map(|[a, b]| a.since(p, b).into()))
+        }
         _ => Ok(None),
     }
 }

@@ -116,3 +116,13 @@ pub fn raise(p: &mut Planner, statements: &[Statement], mut needs: Vec<u32>) {
     }
     p.precisions = needs;
 }
+
+/// Plans all of `work` at the precision that the loosest of its results needs.
+pub fn as_one_statement<T>(p: &mut Planner, work: impl FnOnce(&mut Planner) -> T) -> T {
+    let precision = of_statement(p, 0);
+    let (result, needed) = (p.at_precision(precision, work), needed(p, precision));
+    if needed > p.choices.precision {
+        p.precisions = vec![needed];
+    }
+    result
+}

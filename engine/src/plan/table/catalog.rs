@@ -1,6 +1,6 @@
 //! The operations on whole tables by name, and a sort by any columns.
 
-use super::{Direction, Sorted, compaction, order_bits, prefix_sum, segmented, shuffle};
+use super::{Direction, Sorted, Ties, compaction, order_bits, prefix_sum, segmented, shuffle};
 use crate::plan::catalog::{Body, Call, Entry, Inputs};
 use crate::plan::number::Number;
 use crate::plan::value::Value;
@@ -75,7 +75,7 @@ fn first_in_order(
     keys: &[(usize, Direction)],
     limit: u64,
 ) -> Vec<Value> {
-    let mut sorted = Sorted::new(p, p.choices.rows, |p, shuffle| {
+    let mut sorted = Sorted::new(p, p.choices.rows, Ties::Stable, |p, shuffle| {
         let bits = keys.iter().rev().flat_map(|&(column, direction)| {
             let key = shuffle.value(p, &columns[column]);
             order_bits(p, &key, direction)

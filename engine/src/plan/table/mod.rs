@@ -15,9 +15,9 @@ use jos_kernels::Kind;
 
 pub(super) use catalog::ENTRIES;
 pub use key::{Direction, exact_key, order_bits};
-pub use route::Route;
-pub use scan::{compaction, prefix_sum, segmented};
-pub use sort::{Sorted, shuffle};
+pub use route::{Route, agrees_with_previous, stored};
+pub use scan::{carried_down, compaction, prefix_sum, segmented, spread};
+pub use sort::{Sorted, Ties, shuffle, sorted};
 
 use super::Planner;
 use super::integer::Int;
@@ -61,6 +61,13 @@ pub struct Sorting<S> {
     pub kept_rows: u64,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Content {
+    Planes,
+    LowestLimb,
+    NextLimb,
+}
+
 /// An intermediate table.
 #[derive(Debug)]
 pub struct Table<S> {
@@ -68,8 +75,8 @@ pub struct Table<S> {
     pub fill: S,
     /// For each party, the piece that each of its results goes to.
     pub pieces: [Vec<u32>; 3],
-    /// For each piece, whether it is the next limb of the piece before.
-    pub layout: Vec<bool>,
+    /// For each piece, what it holds.
+    pub layout: Vec<Content>,
     pub change: Change<S>,
 }
 
@@ -118,6 +125,10 @@ impl Tables {
         self.0.is_empty()
     }
 
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
     /// Those that the `roots` depend on, with the pieces that they depend on.
     pub(super) fn finished(
         self,
@@ -133,12 +144,33 @@ impl Tables {
             {
                 *join = graph.live_pieces(update).1;
             }
-            let layout =
-                graph.held[id as usize].pieces.iter().map(|piece| piece.is_upper_limb).collect();
+            let layout = graph.held[id as usize]
+                .pieces
+                .iter()
+                .map(|piece| match (piece.has_planes, piece.is_upper_limb) {
+                    (true, _) => Content::Planes,
+                    (_, false) => Content::LowestLimb,
+                    (_, true) => Content::NextLimb,
+                })
+                .collect();
             let is_live = pieces.iter().any(|pieces| !pieces.is_empty()) && !updates.contains(&id);
             is_live.then_some(Table { rows, fill, pieces, layout, change })
         };
         (0..).zip(self.0).map(finished).collect()
+    }
+}
+
+/// Rows of intermediate tables, and the comparisons of a level of a sort, are numbered in 32 bits.
+pub const MAX_HELD_ROWS: u64 = 1 << 31;
+
+impl Planner {
+    pub(super) fn check_held_rows(&self, rows: u64) -> crate::Result<()> {
+        if rows >= MAX_HELD_ROWS {
+            crate::error::refuse!(
+                "the query moves {rows} rows at once, and the limit for that is below {MAX_HELD_ROWS}: use fewer"
+            );
+        }
+        Ok(())
     }
 }
 

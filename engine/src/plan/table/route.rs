@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use num_bigint::BigInt;
 use rustc_hash::FxHashMap;
 
 use super::{Change, new_table};
@@ -12,7 +13,7 @@ use crate::plan::integer::{Int, Mover};
 use crate::plan::number::Form;
 use crate::plan::text::Text;
 use crate::plan::value::{Data, Value};
-use crate::protocol::{Keepers, Secret};
+use crate::protocol::{Context, Keepers, Secret};
 
 /// Takes values of some rows to other rows. Any number can go, and one that no result needs costs nothing.
 pub struct Route {
@@ -23,18 +24,87 @@ pub struct Route {
 impl Route {
     /// Through these tables in turn, each of which one party has no part of. `view` is that of the last.
     pub(super) fn through(tables: Vec<(u32, Role)>, view: View) -> Route {
-        let mover: Mover = Rc::new(move |cx, x| {
+        Route::of(move |cx, x| {
             tables.iter().enumerate().fold(x, |x, (at, &(table, without))| {
                 let kept = cx.keep(table, x, Keepers::AllBut(without));
                 cx.fetch(&kept, if at + 1 == tables.len() { view } else { View::Same })
             })
-        });
-        Route { mover, moved: FxHashMap::default() }
+        })
+    }
+
+    pub(super) fn of(mover: impl Fn(&mut Context, Secret) -> Secret + 'static) -> Route {
+        Route { mover: Rc::new(mover), moved: FxHashMap::default() }
+    }
+
+    pub fn same() -> Route {
+        Route::of(|_, x| x)
+    }
+
+    pub fn then(&self, next: &Route) -> Route {
+        let (first, second) = (self.mover.clone(), next.mover.clone());
+        Route::of(move |cx, x| {
+            let x = first(cx, x);
+            second(cx, x)
+        })
+    }
+
+    fn viewing(p: &mut Planner, rows: u64, view: View) -> Route {
+        Route::through(vec![(new_table(p, rows, Change::None), Role::Helper)], view)
     }
 
     /// From each of so many `rows` to the next.
     pub fn down(p: &mut Planner, rows: u64) -> Route {
-        Route::through(vec![(new_table(p, rows, Change::None), Role::Helper)], View::Previous)
+        Route::viewing(p, rows, View::Previous)
+    }
+
+    /// Into a longer table, whose other rows get zero.
+    pub fn down_by(p: &mut Planner, rows: u64, distance: u64) -> Route {
+        Route::viewing(p, rows, View::Shifted((distance as i32).wrapping_neg()))
+    }
+
+    pub fn up(p: &mut Planner, rows: u64) -> Route {
+        Route::up_by(p, rows, 1)
+    }
+
+    pub fn up_by(p: &mut Planner, rows: u64, distance: u64) -> Route {
+        Route::viewing(p, rows, View::Shifted(distance as i32))
+    }
+
+    pub fn reversed(p: &mut Planner, rows: u64) -> Route {
+        Route::viewing(p, rows, View::Reversed)
+    }
+
+    /// To all rows of any table. It is zero if there are no `rows`.
+    pub fn from_first(p: &mut Planner, rows: u64) -> Route {
+        Route::viewing(p, rows.min(1), View::First)
+    }
+
+    /// To the sum, or for bits the XOR, of all rows up to each. No communication.
+    pub fn summed(p: &mut Planner, rows: u64) -> Route {
+        let table = new_table(p, rows, Change::PrefixSum);
+        Route::of(move |cx, x| {
+            let kept = cx.keep(table, x, Keepers::Each);
+            cx.fetch(&kept, View::Same)
+        })
+    }
+
+    /// The inverse of [`Route::summed`], with zeros beyond the `rows`.
+    pub fn differences(p: &mut Planner, rows: u64) -> Route {
+        let table = new_table(p, rows, Change::None);
+        Route::of(move |cx, x| {
+            let kept = cx.keep(table, x, Keepers::AllBut(Role::Helper));
+            let [own, before] = [View::Same, View::Previous].map(|view| cx.fetch(&kept, view));
+            cx.sub(own, before)
+        })
+    }
+
+    /// For a route that adds up values of `x`, to something in `range`.
+    pub fn sum(&self, p: &mut Planner, x: Int, range: [BigInt; 2]) -> Int {
+        let mover = self.mover.clone();
+        p.ints.lazy(range, move |ints, width| {
+            let x = ints.ring(x, width);
+            mover(&mut ints.cx, x)
+        })
     }
 
     pub fn secret(&self, p: &mut Planner, x: Secret) -> Secret {
@@ -52,6 +122,19 @@ impl Route {
         ints.into_iter().for_each(|int| *int = self.int(p, *int));
         value
     }
+}
+
+/// `bit`, computed once. Each stage that used it would compute it again, and an approximate one perhaps differently.
+pub fn stored(p: &mut Planner, rows: u64, bit: Secret) -> Secret {
+    Route::viewing(p, rows, View::Same).secret(p, bit)
+}
+
+/// Whether each of so many `rows` has the same `bits` as one before it.
+pub fn agrees_with_previous(p: &mut Planner, rows: u64, bits: &[Secret]) -> Secret {
+    let (down, own) = (Route::down(p, rows), [bits, &[p.ints.cx.bit(true)]].concat());
+    let before = Vec::from_iter(own.iter().map(|&bit| down.secret(p, bit)));
+    let agrees = p.ints.cx.bits_equal(&own, &before);
+    stored(p, rows, agrees)
 }
 
 impl Value {

@@ -26,26 +26,28 @@ pub fn prefix_sum(p: &mut Planner, rows: u64, most_rows: u64, x: Int) -> [Int; 2
     let table = new_table(p, rows, Change::PrefixSum);
     [View::Same, View::Last].map(|view| {
         p.ints.lazy(range.clone(), move |ints, width| {
-            // Planes would be added as if they were numbers.
-            let x = ints.ring(x, width.max(2));
+            let x = ints.ring(x, width);
             let kept = ints.cx.keep(table, x, Keepers::Each);
-            let sum = ints.cx.fetch(&kept, view);
-            ints.cx.narrow(sum, width)
+            ints.cx.fetch(&kept, view)
         })
     })
 }
 
 /// Takes the rows that `is_kept` to the front, and the others behind them, each in their order. Also gives
 /// how many are kept.
-///
-/// The rows are shuffled with their destinations, which the holders then open: a uniform permutation to each.
 pub fn compaction(p: &mut Planner, rows: u64, is_kept: Secret) -> (Route, Int) {
     let (one, row) = (p.ints.with_bit(is_kept), row_number(p, rows));
     let [so_far, count] = prefix_sum(p, rows, rows.max(1), one);
     let front = p.ints.linear(&[(1.into(), so_far)], -1);
     let back = p.ints.linear(&[(1.into(), count), (1.into(), row), ((-1).into(), so_far)], 0);
     let destination = p.ints.choose(is_kept, front, back);
-    let destination = p.ints.ring(destination, p.ints.width(row).max(2));
+    (placement(p, rows, destination), count)
+}
+
+/// Takes each row to its `destination`, which is a permutation. The rows are shuffled with those, which the holders
+/// then open: a uniform permutation to each.
+fn placement(p: &mut Planner, rows: u64, destination: Int) -> Route {
+    let destination = p.ints.ring(destination, (rows.max(4) - 1).ilog2() + 1);
 
     // A permutation that both holders know would hide nothing from them.
     let mut tables =
@@ -57,7 +59,29 @@ pub fn compaction(p: &mut Planner, rows: u64, is_kept: Secret) -> (Route, Int) {
     cx.graph.held[table as usize].essentials = vec![cx.graph.held(slot, View::Same)];
     p.tables.0[table as usize].1 = Change::Place { destinations: slot.piece };
     tables.push((table, Role::Helper));
-    (Route::through(tables, View::Same), count)
+    Route::through(tables, View::Same)
+}
+
+/// From each of the first `sources` of so many `rows`, if it is `there`, to the rows from its `first_row` up to the
+/// next one's. Those are a permutation, in rising order for the sources. Differences move, and are added up.
+pub fn spread(
+    p: &mut Planner,
+    [rows, sources]: [u64; 2],
+    first_row: Int,
+    there: Option<Secret>,
+) -> Route {
+    let mut steps = Route::differences(p, sources);
+    if let Some(there) = there {
+        steps = steps.then(&Route::of(move |cx, x| cx.gate(there, x)));
+    }
+    steps.then(&placement(p, rows, first_row)).then(&Route::summed(p, rows))
+}
+
+/// From each of the `sources` rows that `is_source` to itself and the rows up to the next.
+pub fn carried_down(p: &mut Planner, rows: u64, is_source: Secret, sources: u64) -> Route {
+    let ((mut to_front, _), row) = (compaction(p, rows, is_source), row_number(p, rows));
+    let first_row = to_front.int(p, row);
+    to_front.then(&spread(p, [rows, sources], first_row, None))
 }
 
 /// In each of so many `rows`, what `join` makes of the `values` from the latest row that `starts` a run up to it.

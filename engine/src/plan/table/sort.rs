@@ -34,7 +34,24 @@ pub fn shuffle(p: &mut Planner, rows: u64) -> Route {
     Route::through(tables.into(), View::Same)
 }
 
-/// A stable sort of some rows. Other columns move twice, and are compared never.
+/// The order of rows with equal keys.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ties {
+    Stable,
+    /// Their numbers are shuffled first, so the result has no trace of their order.
+    Random,
+}
+
+/// The way to the first `kept` of so many `rows`, in the order of these `bits`, of which the lowest is first.
+pub fn sorted(p: &mut Planner, rows: u64, bits: &[Secret], ties: Ties, kept: u64) -> Route {
+    let sorted = Sorted::new(p, rows, ties, |p, shuffle| {
+        bits.iter().map(|&bit| shuffle.secret(p, bit)).collect()
+    });
+    sorted.keep_first(p, kept);
+    sorted.shuffle.then(&sorted.into_order)
+}
+
+/// A sort of some rows. Other columns move twice, and are compared never.
 pub struct Sorted {
     table: u32,
     shuffle: Route,
@@ -46,10 +63,16 @@ impl Sorted {
     pub fn new(
         p: &mut Planner,
         rows: u64,
+        ties: Ties,
         key: impl FnOnce(&mut Planner, &mut Route) -> Vec<Secret>,
     ) -> Sorted {
-        let (mut shuffle, row) = (shuffle(p, rows), row_number(p, rows));
-        let number = p.ints.ordered_bits(row);
+        let (row, mut route) = (row_number(p, rows), Route::same());
+        if ties == Ties::Random {
+            route = shuffle(p, rows);
+        }
+        let number =
+            Vec::from_iter(p.ints.ordered_bits(row).into_iter().map(|bit| route.secret(p, bit)));
+        let mut shuffle = shuffle(p, rows);
         #[cfg(test)]
         let number = if p.ints.cx.graph.sabotage.fault == Some(crate::circuit::Fault::NoTieBreaker)
         {

@@ -33,7 +33,8 @@ impl Sink for Folded<'_> {
 }
 
 pub fn fold(scene: &mut Scene, runner: &mut dyn Runner, fold: usize) -> Result<()> {
-    let (folding, all_rows) = (&scene.job.plan.folds[fold], scene.group.end - scene.group.start);
+    let (folding, all_rows) =
+        (&scene.job.plan.folds[fold], scene.count(scene.job.plan.folds[fold].rows));
     let (stage, mut parties) = (&folding.stages.terms, Totals::of_each(&scene.states, folding, 1));
     let carried = carried(scene, runner, stage)?;
     let has_candidates = folding.terms.iter().any(|term| term.neutral.is_some());

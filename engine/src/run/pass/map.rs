@@ -27,13 +27,8 @@ pub fn map(
     rows: Rows,
     into: Target,
 ) -> Result<()> {
-    let (job, input) = (scene.job, scene.job.inputs.tables[0]);
-    let (count, all) = match rows {
-        Rows::Input => {
-            (scene.group.end - scene.group.start, input.first_row..input.first_row + input.rows)
-        }
-        Rows::Count(count) => (count, 0..count),
-    };
+    let (job, count) = (scene.job, scene.count(rows));
+    let all = if rows == Rows::Input { job.inputs.span() } else { 0..count };
     let (carried, blocks) = (carried(scene, runner, stage)?, count.div_ceil(BLOCK_ROWS as u64));
     let columns: Vec<Stored> = match into {
         Target::Result => job.plan.outputs.clone(),
@@ -60,8 +55,12 @@ pub fn map(
         }
     };
     let header = |role| {
-        Header::new(role, job.inputs.result_identity, all.end - all.start, columns.clone())
-            .starting_at(all.start)
+        let mut header =
+            Header::new(role, job.inputs.result_identity, all.end - all.start, columns.clone());
+        if let Target::Result = into {
+            header.remarks.clone_from(&job.plan.remarks);
+        }
+        header.starting_at(all.start)
     };
     for state in &mut scene.states {
         if let Some(destination) = state.seat.destination.take() {

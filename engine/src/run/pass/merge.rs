@@ -28,7 +28,7 @@ pub fn merge_totals(scene: &mut Scene, runner: &mut dyn Runner, fold: usize) -> 
 /// For a job that has a result for each row: each holder puts its parts end to end.
 pub fn merge_rows(scene: &mut Scene) -> Result<()> {
     let Agreement { plan, inputs, .. } = scene.job;
-    let (Extent::Merge { rows }, first) = (inputs.extent, inputs.tables[0].first_row) else {
+    let (Extent::Merge { rows }, first) = (inputs.extent, inputs.span().start) else {
         unreachable!("only a merge has this pass")
     };
     let (rows, fields) = (first..first + rows, plan.outputs.iter().map(|output| &output.field));

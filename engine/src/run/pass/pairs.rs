@@ -189,7 +189,7 @@ fn blocks_of(rows: &Range<u64>) -> Range<u64> {
 /// The stretches of the input for which the job's passes run in turn. Only pairs need more than one.
 pub fn groups(job: &Agreement) -> Vec<Range<u64>> {
     let (rows, has_pairs) = (
-        job.inputs.tables[0].rows,
+        job.inputs.rows(),
         job.inputs.has_other && !matches!(job.inputs.extent, Extent::Merge { .. }),
     );
     if has_pairs && rows > 0 {
@@ -282,7 +282,7 @@ fn sides(
 fn read_pieces(program: &Program, feed: &Tables, blocks: u64) -> Result<Pieces> {
     let is_fed = |&(port, _): &(Port, u32)| match port {
         Port::Value { input, .. } | Port::Key { input, .. } => {
-            feed.opened.contains(&feed.places[input as usize].0)
+            feed.opened.contains(&feed.places[input as usize][0].0)
         }
         _ => false,
     };

@@ -5,7 +5,7 @@ use jos_kernels::BLOCK_ROWS;
 use super::Shares;
 use crate::circuit::{Port, View};
 use crate::job::Stage;
-use crate::plan::Table;
+use crate::plan::{Content, Table};
 use crate::run::held::Held;
 use crate::run::words::Words;
 use crate::run::{Chore, Chunk, Feed, Loader, Runner};
@@ -14,21 +14,26 @@ use crate::{Favor, Result};
 pub fn prefix_sum(shares: Shares, runner: &mut dyn Runner, table: &Table<Stage>) -> Result<()> {
     let rows = shares[0].1.rows;
     let chores = shares.into_iter().map(|(_, share)| -> Chore {
-        let mut columns: Vec<Vec<&mut [u32]>> = Vec::new();
-        for (piece, &is_upper_limb) in
+        let mut columns: Vec<(Content, Vec<&mut [u32]>)> = Vec::new();
+        for (piece, &content) in
             share.pieces.iter_mut().zip(&table.layout).filter(|(piece, _)| !piece.is_empty())
         {
-            match columns.last_mut().filter(|_| is_upper_limb) {
-                Some(limbs) => limbs.push(piece),
-                None => columns.push(vec![piece]),
+            match columns.last_mut().filter(|_| content == Content::NextLimb) {
+                Some((_, limbs)) => limbs.push(piece),
+                None => columns.push((content, vec![piece])),
             }
         }
-        Box::new(move |shop| shop.each(columns, |mut limbs| add_up(&mut limbs)).map(drop))
+        Box::new(move |shop| {
+            shop.each(columns, |(content, mut limbs)| add_up(content, &mut limbs)).map(drop)
+        })
     });
     runner.apart(rows, chores.collect())
 }
 
-fn add_up(limbs: &mut [&mut [u32]]) {
+fn add_up(content: Content, limbs: &mut [&mut [u32]]) {
+    if content == Content::Planes {
+        return (1..limbs[0].len()).for_each(|row| limbs[0][row] ^= limbs[0][row - 1]);
+    }
     // Fewer than 2^32 words add up within 64 bits, with any carry.
     let mut sums = [0u64; 4];
     for row in 0..limbs[0].len() {

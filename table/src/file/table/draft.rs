@@ -99,6 +99,17 @@ impl<'a> Header<'a> {
     }
 }
 
+/// The names of the columns of the first of `files`.
+pub fn header(files: &Files, sheet: Option<String>, options: &Options) -> Result<Vec<String>> {
+    let (file, mut spool) = (&files.listed[0], Spool::default());
+    let (source, request) = (
+        Source::open(&file.path, false, &mut spool)?,
+        Request { every_column: true, sheet, ..Request::default() },
+    );
+    let piece = piece::open(source, &request, options, &mut spool, &mut Vec::new())?;
+    Ok(Header::of(piece.as_ref(), &file.keys).all().cloned().collect())
+}
+
 impl Draft {
     pub fn survey(
         files: &Files,

@@ -8,6 +8,7 @@ use jos::Field;
 use super::{Batch, Files, Options, Request};
 use crate::{Evidence, Result, Rule, Spelling, settle};
 use draft::Draft;
+pub use draft::header;
 use stored::Stored;
 
 pub struct Table {
