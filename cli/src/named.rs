@@ -3,11 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use jos::{Field, Half, Query, Schema};
+use jos::{Column, Field, Half, Query, Schema};
 use jos_table::file::{self, Files, Request, Table, names};
 use jos_table::{Error, Extent, Keys, Result, refuse};
 
+use rayon::prelude::*;
+
 use crate::reading::ReadingArguments;
+
+/// A table of up to so many batches is read only once more.
+const BATCHES_IN_MEMORY: u64 = 8;
 
 #[derive(Args)]
 pub struct TableArguments {
@@ -27,18 +32,62 @@ fn named(text: &str) -> std::result::Result<(String, PathBuf), &'static str> {
 pub struct Plain {
     pub name: String,
     pub table: Table,
+    /// All of a short table.
+    pub batches: Vec<(usize, Vec<Column<'static>>)>,
     /// Those of `table`, or narrower ones.
     pub fields: Vec<Field>,
+    header: Vec<String>,
     unique: Vec<Vec<String>>,
 }
 
 impl Plain {
-    pub fn schema(&self) -> Schema {
-        self.unique
+    /// Finds which of `keys` are unique, and narrows the types that are not `declared`.
+    fn survey(
+        name: &str,
+        header: &[String],
+        mut table: Table,
+        keys: &[Vec<String>],
+        declared: &[Field],
+    ) -> Result<Plain> {
+        let (mut keys, mut extents) =
+            (Keys::among(keys), Vec::from_iter(table.fields().iter().map(Extent::of)));
+        let (batch_rows, mut batches) = (file::batch_rows(table.fields()), Vec::new());
+        let is_short = table.rows() <= BATCHES_IN_MEMORY * batch_rows as u64;
+        while let Some(batch) = table.next_batch(batch_rows)? {
+            keys.observe(&batch.columns);
+            extents
+                .par_iter_mut()
+                .zip(&batch.columns)
+                .for_each(|(extent, column)| extent.observe(column));
+            batches.extend(is_short.then(|| {
+                (batch.rows, batch.columns.into_iter().map(Column::into_owned).collect())
+            }));
+        }
+        table.rewind();
+        let is_declared = |field: &Field| {
+            declared.iter().any(|own| names::folded(own.name()) == names::folded(field.name()))
+        };
+        let fields = table
+            .fields()
             .iter()
-            .fold(Schema::new(&self.name, &self.fields, self.table.rows()), |schema, key| {
-                schema.unique(key)
-            })
+            .zip(&extents)
+            .map(|(field, extent)| if is_declared(field) { field.clone() } else { extent.field() })
+            .collect();
+        Ok(Plain {
+            name: name.into(),
+            header: header.into(),
+            fields,
+            unique: keys.unique(),
+            table,
+            batches,
+        })
+    }
+
+    pub fn schema(&self) -> Schema {
+        self.unique.iter().fold(
+            Schema::new(&self.name, &self.fields, self.table.rows()).among(&self.header),
+            |schema, key| schema.unique(key),
+        )
     }
 }
 
@@ -140,33 +189,11 @@ pub fn open(
         }));
     let opened = reading
         .open(&Vec::from_iter(read.iter().map(|((_, files), _, request)| (files, request))))?;
-    let plain = |(((name, _), need, request), mut table): (
-        &(&(String, Files), jos::Need, Request),
-        Table,
-    )| {
-        let (mut keys, mut extents) =
-            (Keys::among(&need.keys), Vec::from_iter(table.fields().iter().map(Extent::of)));
-        let batch_rows = file::batch_rows(table.fields());
-        while need.moves_rows
-            && let Some(batch) = table.next_batch(batch_rows)?
-        {
-            keys.observe(&batch.columns);
-            extents
-                .iter_mut()
-                .zip(&batch.columns)
-                .for_each(|(extent, column)| extent.observe(column));
-        }
-        table.rewind();
-        let is_declared = |field: &Field| {
-            request.types.iter().any(|own| names::folded(own.name()) == names::folded(field.name()))
-        };
-        let fields = table
-            .fields()
-            .iter()
-            .zip(&extents)
-            .map(|(field, extent)| if is_declared(field) { field.clone() } else { extent.field() })
-            .collect();
-        Ok(Plain { name: name.clone(), fields, unique: keys.unique(), table })
-    };
-    read.iter().zip(opened).map(plain).collect()
+    read.iter()
+        .zip(opened)
+        .map(|((name, need, request), table)| {
+            let header = &headers.iter().find(|header| header.0 == name.0).expect("each has one").1;
+            Plain::survey(&name.0, header, table, &need.keys, &request.types)
+        })
+        .collect()
 }

@@ -69,24 +69,24 @@ pub struct Extent {
     field: Field,
     rows: u64,
     range: [i128; 2],
+    longest: usize,
     labels: BTreeSet<Vec<u8>>,
 }
 
 impl Extent {
     pub fn of(field: &Field) -> Extent {
-        Extent { field: field.clone(), rows: 0, range: [0; 2], labels: BTreeSet::new() }
+        Extent { field: field.clone(), rows: 0, range: [0; 2], longest: 1, labels: BTreeSet::new() }
     }
 
     pub fn observe(&mut self, column: &Column) {
         self.rows += column.rows() as u64;
         match self.field.ty() {
-            Type::Words(_) if self.labels.len() <= MAX_LABELS => {
-                each_cell(column, |_, _, bytes| {
-                    if self.labels.len() <= MAX_LABELS && !self.labels.contains(bytes) {
-                        self.labels.insert(bytes.into());
-                    }
-                })
-            }
+            Type::Words(_) => each_cell(column, |_, _, bytes| {
+                self.longest = self.longest.max(bytes.len());
+                if self.labels.len() <= MAX_LABELS && !self.labels.contains(bytes) {
+                    self.labels.insert(bytes.into());
+                }
+            }),
             Type::Signed(_) | Type::Unsigned(_) | Type::Decimal { .. } => {
                 each_cell(column, |_, count, _| {
                     self.range = [self.range[0].min(count), self.range[1].max(count)]
@@ -108,6 +108,7 @@ impl Extent {
                 Type::Decimal { digits: digits.min(scale.max(largest.ilog10() + 1)), scale }
             }
             ty if labels.len() <= MAX_LABELS => Labels::new(&labels).map_or(ty, Type::Category),
+            Type::Words(_) => Type::Words(self.longest as u32),
             ty => ty,
         };
         Field::new(self.field.name(), ty).nullable(self.field.is_nullable())
@@ -127,6 +128,21 @@ pub fn narrowed<'a>(column: Column<'a>, field: &Field) -> Column<'a> {
                     .map_or(u8::MAX, |at| at as u8)
             });
             places.into()
+        }
+        (Type::Words(from), Type::Words(to)) if to < from => {
+            let (size, mut has_grown) = (to as usize, false);
+            let mut kept = vec![0; column.rows() * size];
+            each_cell(&column, |row, _, bytes| {
+                match kept[row * size..][..size].get_mut(..bytes.len()) {
+                    Some(place) => place.copy_from_slice(bytes),
+                    None => has_grown = true,
+                }
+            });
+            // Since the first pass. With its old field, it is refused.
+            if has_grown {
+                return column;
+            }
+            kept.into()
         }
         _ => column.into_values(),
     };

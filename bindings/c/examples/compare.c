@@ -109,6 +109,35 @@ static void compute_on_dates_and_words(void) {
     jos_table_free(results);
 }
 
+/* A table joined with itself, by the key that it declares. */
+static void run_a_query(void) {
+    const int64_t id[] = {1, 2, 3}, boss[] = {3, 3, 9};
+    const char *key = "id", *name = "staff";
+    jos_table *table = jos_table_new(), *result;
+    jos_protection *protection;
+    jos_half *evh, *kh, *result_evh, *result_kh;
+    jos_job *job;
+    int64_t count[1];
+    check(jos_table_add_numbers(table, "id", "u8", id, NULL, 3));
+    check(jos_table_add_numbers(table, "boss", "u8", boss, NULL, 3));
+    check(jos_protection_new(NULL, true, &protection));
+    check(jos_protection_unique(protection, &key, 1));
+    check(jos_encrypt_with(table, protection, &evh, &kh));
+    check(jos_job_new_sql("SELECT count(*) FROM staff a JOIN staff b ON a.boss = b.id GROUP BY b.id", 0, &job));
+    const jos_half *halves[] = {evh, kh};
+    check(jos_run_local_tables(job, &name, &halves[0], &halves[1], 1, &result_evh, &result_kh));
+    check(jos_decrypt(result_evh, result_kh, &result));
+    require(jos_table_rows(result) == 1, "the padding is dropped");
+    check(jos_table_get_numbers(result, 0, count, NULL));
+    require(count[0] == 2, "two have a boss");
+    jos_half *all[] = {evh, kh, result_evh, result_kh};
+    for (int i = 0; i < 4; i++) jos_half_free(all[i]);
+    jos_job_free(job);
+    jos_protection_free(protection);
+    jos_table_free(table);
+    jos_table_free(result);
+}
+
 int main(int argc, char **argv) {
     const int64_t a[ROWS] = {1, 500, -7, 0}, b[ROWS] = {2, 500, -9, 3};
     const bool has_a[ROWS] = {true, true, true, false};
@@ -158,6 +187,7 @@ int main(int argc, char **argv) {
     }
     square_doubles();
     compute_on_dates_and_words();
+    run_a_query();
     printf("back end: %s\n", jos_simd());
 
     for (int i = 0; i < 3; i++) jos_half_free(servers[i].result);

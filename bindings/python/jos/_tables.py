@@ -223,7 +223,9 @@ def result_column(ty: str, cells: Any, present: Array | None) -> Array:
     """A decrypted column as a NumPy array, masked if it may have empty cells."""
     if isinstance(cells, list):
         parse = str if ty.startswith(("text", "category")) else int if ty[0] in "ui" else Decimal
-        cells = np.array([parse(cell) if cell else None for cell in cells], dtype=object)
+        filled = [True] * len(cells) if present is None else present.tolist()
+        parsed = [parse(cell) if has else None for cell, has in zip(cells, filled, strict=True)]
+        cells = np.array(parsed, dtype=object)
     elif ty in ("date", "timestamp"):
         cells = cells.view("M8[D]" if ty == "date" else "M8[us]")
     elif ty.startswith("bits"):

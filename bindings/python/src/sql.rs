@@ -54,10 +54,8 @@ pub fn sql(
         for &(table, count, declared) in &parts {
             let own = Vec::from_iter(columns.drain(..count));
             keys[table].observe(&own);
-            let is_open = |column: &Column| {
-                needs[table].moves_rows
-                    && !declared.iter().any(|name| name == column.field().name())
-            };
+            let is_open =
+                |column: &Column| !declared.iter().any(|name| name == column.field().name());
             let own = own.into_iter().map(|column| {
                 let mut extent = Extent::of(column.field());
                 if is_open(&column) {
@@ -69,9 +67,10 @@ pub fn sql(
         }
         let unique = Vec::from_iter(keys.into_iter().map(Keys::unique));
         let schema = |(table, (evh, _)): &(usize, (jos::Half, _))| {
-            unique[*table]
-                .iter()
-                .fold(Schema::of(&catalog[*table].0, evh), |schema, key| schema.unique(key))
+            unique[*table].iter().fold(
+                Schema::of(&catalog[*table].0, evh).among(&catalog[*table].1),
+                |schema, key| schema.unique(key),
+            )
         };
         let job = Job::sql(&query, &Vec::from_iter(halves.iter().map(schema)), &job.options())
             .map_err(to_python)?;

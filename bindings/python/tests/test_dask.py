@@ -217,3 +217,35 @@ def test_a_shard_is_done_only_when_all_three_succeed_on_one_try():
     pairing.apply(news(ready="x"))
     with pytest.raises(jos.RunError, match="disk full"):
         pairing.apply(news([], [], [(MAX_TRIES - 1, "disk full")]))
+
+
+@pytest.mark.parametrize(
+    ("query", "has_shards"),
+    [
+        ("SELECT x > 9 AS k, sum(x) s, max(x) m FROM t WHERE x <> 5 GROUP BY k ORDER BY k", True),
+        ("SELECT x % 2 AS k, sum(x) s, max(x) m FROM t WHERE x <> 5 GROUP BY k ORDER BY k", False),
+    ],
+)
+def test_a_query_on_stacked_files(clients, cluster, each_role, monkeypatch, query, has_shards):
+    parts = [np.arange(SHARD + 77, dtype=np.int32), np.arange(SHARD, dtype=np.int64) % 20]
+    for at, part in enumerate(parts):
+        for half in jos.encrypt({"x": part}):
+            half.save(cluster / f"{at}.{half.role}")
+    shards, do_shards = [], jos.dask._do_shards
+    monkeypatch.setattr(jos.dask, "_do_shards", lambda *a: shards.append(a[2]) or do_shards(*a))
+
+    def drive(role):
+        files = {"cluster": cluster / "cluster.toml", "key": cluster / f"{role}.key"}
+        if role != "helper":
+            files["tables"] = {"t": [cluster / f"{at}.{role}" for at in range(2)]}
+            files["output"] = cluster / f"out.{role}"
+        jos.dask.sql(clients[role], role, query, shard_rows=SHARD, timeout=30, **files)
+
+    each_role(drive)
+    result = jos.decrypt(*(jos.Half.open(cluster / f"out.{role}") for role in ["evh", "kh"]))
+    x = np.concatenate(parts)
+    x = x[x != 5]
+    groups = [x[(x > 9 if has_shards else x % 2) == key] for key in (0, 1)]
+    assert result["s"].tolist() == [group.sum() for group in groups]
+    assert result["m"].tolist() == [group.max() for group in groups]
+    assert [len(own) for own in shards] == [3, 3, 3] * has_shards

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::Args;
-use jos::{Encryptor, Half, Job, Local, Progress, Query};
+use jos::{Column, Encryptor, Field, Half, Job, Local, Progress, Query};
 use jos_table::file::{self, Files, Writer};
 use jos_table::{Result, narrowed};
 
@@ -14,9 +14,6 @@ use crate::evaluation::temporary_folder;
 use crate::named::{self, Plain, TableArguments};
 use crate::reading::ReadingArguments;
 use crate::terminal;
-
-/// The halves of a table of more batches than this wait in files.
-const BATCHES_IN_MEMORY: u64 = 8;
 
 /// Run a query on tables, with all three parties on this machine
 ///
@@ -117,26 +114,31 @@ impl Sql {
 
 /// The halves of `plain`. Those of a short table are its batches, in memory, and those of a long one in files named as `stem`.
 fn encrypted(plain: &mut Plain, stem: &Path) -> Result<Vec<(Half, Half)>> {
-    let Plain { table, fields, .. } = plain;
+    let Plain { table, fields, batches, .. } = plain;
+    if !batches.is_empty() {
+        let halves = batches
+            .drain(..)
+            .map(|(rows, columns)| jos::encrypt(&as_fields(columns, fields, rows)));
+        return Ok(halves.collect::<jos::Result<_>>()?);
+    }
     let (files, batch_rows) =
         (["evh", "kh"].map(|ending| stem.with_extension(ending)), file::batch_rows(table.fields()));
     let stored = if fields.is_empty() { &[encrypt::placeholder()] } else { &fields[..] };
-    let is_short = (1..=BATCHES_IN_MEMORY * batch_rows as u64).contains(&table.rows());
-    let mut encryptor =
-        (!is_short).then(|| Encryptor::create(&files[0], &files[1], stored)).transpose()?;
-    let mut batches = Vec::new();
-    let progress = terminal::progress("encrypting", table.rows());
+    let (mut encryptor, progress) = (
+        Encryptor::create(&files[0], &files[1], stored)?,
+        terminal::progress("encrypting", table.rows()),
+    );
     while let Some(batch) = table.next_batch(batch_rows)? {
-        let columns =
-            batch.columns.into_iter().zip(&*fields).map(|(column, field)| narrowed(column, field));
-        let columns = encrypt::at_least_one(columns.collect(), batch.rows);
-        match &mut encryptor {
-            Some(encryptor) => encryptor.write(&columns)?,
-            None => batches.push(jos::encrypt(&columns)?),
-        }
+        encryptor.write(&as_fields(batch.columns, fields, batch.rows))?;
         progress.inc(batch.rows as u64);
     }
-    let Some(encryptor) = encryptor else { return Ok(batches) };
     encryptor.finish()?;
     Ok(vec![(Half::open(&files[0])?, Half::open(&files[1])?)])
+}
+
+fn as_fields<'a>(columns: Vec<Column<'a>>, fields: &[Field], rows: usize) -> Vec<Column<'a>> {
+    encrypt::at_least_one(
+        columns.into_iter().zip(fields).map(|(column, field)| narrowed(column, field)).collect(),
+        rows,
+    )
 }

@@ -17,6 +17,7 @@ mod make;
 mod many_files;
 mod numbers;
 mod output;
+mod sql;
 mod totals;
 mod types;
 mod workbooks;

@@ -10,6 +10,7 @@ mod jobs;
 mod keys;
 mod lanes;
 mod process;
+mod queries;
 mod relay;
 mod sealed;
 mod strangers;

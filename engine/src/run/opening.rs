@@ -13,18 +13,18 @@ use crate::circuit::Fault;
 use crate::job::{Plan, Stage};
 use crate::plan::Change;
 use crate::share::Destination;
-use crate::{Cancel, Column, Half, Job, Options, Result, Role, Stats};
+use crate::{Cancel, Column, Field, Half, Job, Options, Query, Result, Role, Schema, Stats, Type};
 
 const TRIALS: usize = 240;
 
 /// All words that were opened in one run, those that only fill a block included.
 type Opened = Vec<u32>;
 
-/// The stages that open a value, with the place of that among the EVH's results.
-fn opening(plan: &Plan) -> Vec<(&Stage, usize)> {
+/// The stages that open a value to `role`, with the place of that among the EVH's results.
+fn opening(plan: &Plan, role: Role) -> Vec<(&Stage, usize)> {
     let of_table = plan.tables.iter().flatten().flat_map(|table| match &table.change {
         Change::Sort(sorting) => Vec::from_iter(sorting.comparisons.iter().map(|stage| (stage, 0))),
-        Change::Place { destinations } => vec![(
+        Change::Place { destinations } if role != Role::Helper => vec![(
             &table.fill,
             table.pieces[0].iter().position(|piece| piece == destinations).unwrap(),
         )],
@@ -66,9 +66,21 @@ impl Runner for Recorder<'_> {
 
 /// What is opened in each of many runs on `values`, in which `role` has the same keystreams.
 fn sample(job: &Job, role: Role, values: &[i64]) -> Vec<Opened> {
-    let halves: [Half; 2] =
-        crate::encrypt(&[Column::new(job.inputs()[0].clone(), values)]).unwrap().into();
-    let agreement = job.agree(Inputs::of_one(&halves[0].header), None).unwrap();
+    let (evh, kh) = crate::encrypt(&[Column::new(job.inputs()[0].clone(), values)]).unwrap();
+    sample_tables(job, role, [vec![evh], vec![kh]], &[], values)
+}
+
+/// The same for the `halves` of tables that have these `names`, and these `values`.
+fn sample_tables(
+    job: &Job,
+    role: Role,
+    halves: [Vec<Half>; 2],
+    names: &[String],
+    values: &[i64],
+) -> Vec<Opened> {
+    let tables = halves[0].iter().map(|half| &half.header).collect();
+    let agreement =
+        job.agree(Inputs { tables, names, ..Inputs::of_one(&halves[0][0].header) }, None).unwrap();
     let (simd, cancel, mut desks) = (chosen_simd().unwrap(), Cancel::default(), Vec::new());
     let trial = |trial: usize| {
         let mut laps = 0;
@@ -92,18 +104,15 @@ fn sample(job: &Job, role: Role, values: &[i64]) -> Vec<Opened> {
         };
         let seat = |role: Role| {
             let (tables, destination) = match halves.get(role as usize) {
-                Some(half) => (
-                    agreement.tables_of(role, std::slice::from_ref(half)),
-                    Destination::new(None, None, None).ok(),
-                ),
-                None => {
-                    (agreement.tables_of_helper(&agreement.seeds_for_helper(&halves[1..])), None)
+                Some(half) => {
+                    (agreement.tables_of(role, half), Destination::new(None, None, None).ok())
                 }
+                None => (agreement.tables_of_helper(&agreement.seeds_for_helper(&halves[1])), None),
             };
             Seat { role, simd, tables, parts: &[], destination }
         };
         let mut recorder =
-            Recorder { link, opening: opening(&agreement.plan), opened: Mutex::default() };
+            Recorder { link, opening: opening(&agreement.plan, role), opened: Mutex::default() };
         agreement.execute(&mut recorder, Role::ALL.map(seat).into(), None).unwrap();
         recorder.opened.into_inner().unwrap()
     };
@@ -189,4 +198,45 @@ fn the_test_fails_without_any_one_permutation() {
 #[test]
 fn the_test_fails_without_the_tie_breaker() {
     assert!(Role::ALL.into_iter().all(|role| is_noticed(Fault::NoTieBreaker, "sort", role)));
+}
+
+/// A join with a sum for each key, of two rows with two. `keys` are those of both sides.
+fn sample_join(role: Role, keys: [i64; 4]) -> Vec<Opened> {
+    let table = |keys: &[i64]| {
+        let columns = ["k", "v"].map(|name| Column::new(Field::new(name, Type::Unsigned(2)), keys));
+        crate::encrypt(&columns).unwrap()
+    };
+    let (evh, kh): (Vec<Half>, Vec<Half>) = keys.chunks(2).map(table).unzip();
+    let query =
+        Query::parse("SELECT a.k, sum(a.v + b.v) FROM a JOIN b ON a.k = b.k GROUP BY a.k").unwrap();
+    let schemas = [Schema::of("a", &evh[0]).unique(&["k"]), Schema::of("b", &evh[1])];
+    let job = Job::sql(&query, &schemas, &Options::default()).unwrap();
+    sample_tables(&job, role, [evh, kh], &["a".into(), "b".into()], &keys)
+}
+
+/// Whether `role` can tell a join in which every key matches from one in which none does. Its frames have public sizes
+/// and are noise, as `privacy.rs` shows, so what is left is each opening, and how any two go together.
+fn tells_joins_apart(role: Role) -> bool {
+    let [all, none] = [[0, 1, 1, 0], [3, 2, 0, 0]].map(|keys| sample_join(role, keys));
+    let laps = Vec::from_iter((0..all[0].len()).step_by(jos_kernels::BLOCK_ROWS));
+    assert_eq!(laps.len(), if role == Role::Helper { 1 } else { 4 });
+    let tells = |feature: &dyn Fn(&Opened) -> Vec<u32>| differ([&all, &none], feature);
+    all.iter().chain(&none).any(|opened| opened.len() != all[0].len())
+        || laps.iter().any(|&lap| {
+            tells(&|opened| opened[lap..][..jos_kernels::BLOCK_ROWS].to_vec())
+                || laps.iter().any(|&other| {
+                    tells(&|opened| [&opened[lap..][..2], &opened[other..][..1]].concat())
+                })
+        })
+}
+
+#[test]
+fn a_join_looks_the_same_whether_all_keys_match_or_none() {
+    for role in Role::ALL {
+        assert!(!tells_joins_apart(role), "{role}");
+        Fault::plant(Some(Fault::NoPermutation(role)));
+        let is_noticed = tells_joins_apart(role);
+        Fault::plant(None);
+        assert!(is_noticed, "{role}, without the permutation that it lacks");
+    }
 }

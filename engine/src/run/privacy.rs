@@ -328,6 +328,26 @@ fn every_stage_of_order_statistics_is_private() {
 }
 
 #[test]
+fn every_stage_of_a_query_is_private() {
+    let table = |name, ty: &str| {
+        let fields = [("k", ty), ("v", "u2?"), ("b", "bool"), ("s", "text(1)")]
+            .map(|(name, ty)| Field::parse(name, ty).unwrap());
+        crate::Schema::new(name, &fields, 3).unique(&["k"])
+    };
+    let tables = [table("a", "u2"), table("b", "u2"), table("b", "i3?")];
+    for query in [
+        "SELECT a.k, sum(b.v), max(a.v) FROM a JOIN b USING (k) GROUP BY 1 ORDER BY 2 LIMIT 2",
+        "SELECT b, count(*), min(v) FROM b WHERE s LIKE 'a%' GROUP BY b",
+        "SELECT a.b FROM a LEFT JOIN b ON a.k = b.v AND a.v < b.k UNION SELECT b FROM a",
+        "SELECT v, median(k) FROM a WHERE k IN (SELECT v FROM b) AND v < (SELECT k FROM b) GROUP BY v",
+    ] {
+        let options = Options::default().favor(Favor::Bits).precision(8);
+        let job = Job::sql(&crate::Query::parse(query).unwrap(), &tables, &options).unwrap();
+        assert!(World::private_stages(&job.on_fresh_inputs()) >= 5, "{query}");
+    }
+}
+
+#[test]
 fn both_passes_of_a_tally_are_private() {
     for fresh in [true, false] {
         let world = World::new(&job("count(a < b)", "i4", Favor::Bits), fresh, 1 << 16, 0x5A);

@@ -14,8 +14,6 @@ pub struct Need {
     pub columns: Vec<(String, Usage)>,
     /// Sets of those that it compares with another table's. A join needs one side's to be unique.
     pub keys: Vec<Vec<String>>,
-    /// Whether the query joins, groups or orders, which narrow types make faster.
-    pub moves_rows: bool,
 }
 
 /// The nodes that `step` reads, and the terms that decide which rows it has.
@@ -88,7 +86,16 @@ fn usages(tree: &Tree) -> HashMap<Id, Usage> {
     for &id in &tree.needed {
         let (terms, aggregate) =
             origins.get(&id).map_or((&tree[id].operands, None), |origin| (&origin.0, origin.1));
-        let operands = Vec::from_iter(terms.iter().map(|term| values[term]));
+        // Each use of a constant is a value of its own.
+        let operand = |term: &Id| match tree[*term].op {
+            Op::Column(_) | Op::Scalar { .. } => values[term],
+            _ if tree[*term].operands.is_empty() => {
+                let usage = groups.leader(values[term]).clone();
+                groups.add(usage)
+            }
+            _ => values[term],
+        };
+        let operands = Vec::from_iter(terms.iter().map(operand));
         let has_text = terms.iter().any(|&term| matches!(tree[term].op, Op::Shared(Form::Text(_))));
         let value = match (&tree[id].op, aggregate) {
             (_, Some(name)) => groups.combine(&Form::Call(name.into()), &operands, false),
@@ -187,17 +194,9 @@ fn keys(tree: &Tree) -> BTreeSet<(usize, BTreeSet<usize>)> {
 
 pub fn of(tree: &Tree, tables: &[(String, Vec<String>)]) -> Vec<Option<Need>> {
     let (mut needs, usages) = (vec![None; tables.len()], usages(tree));
-    let steps = || tree.reached.iter().map(|&node| &tree.nodes[node].step);
-    let moves_rows = steps().any(|step| match step {
-        Step::Join { inputs, .. } => inputs.len() > 1,
-        Step::Group(group) => {
-            !group.keys.is_empty() || group.aggregates.iter().any(|it| it.is_distinct)
-        }
-        _ => matches!(step, Step::Left(_) | Step::Order(_)),
-    });
-    for step in steps() {
+    for step in tree.reached.iter().map(|&node| &tree.nodes[node].step) {
         if let Step::Scan { table, .. } = step {
-            needs[*table] = Some(Need { moves_rows, ..Need::default() });
+            needs[*table] = Some(Need::default());
         }
     }
     let read = std::collections::BTreeMap::from_iter(

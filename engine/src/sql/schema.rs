@@ -10,6 +10,7 @@ pub struct Schema {
     pub(crate) rows: u64,
     pub(crate) columns: Vec<Stored>,
     pub(crate) remarks: Remarks,
+    names: Vec<String>,
 }
 
 /// Names in a query match whatever their letter case.
@@ -21,7 +22,8 @@ impl Schema {
     /// That of a table that is still to be encrypted.
     pub fn new(name: &str, fields: &[Field], rows: u64) -> Schema {
         let columns = fields.iter().map(Stored::fresh).collect();
-        Schema { name: folded(name), rows, columns, remarks: Remarks::default() }
+        let names = fields.iter().map(|field| field.name().to_owned()).collect();
+        Schema { name: folded(name), rows, columns, names, remarks: Remarks::default() }
     }
 
     /// That of either `half` of a table.
@@ -35,6 +37,7 @@ impl Schema {
             name: folded(name),
             rows: header.rows,
             columns: columns.collect(),
+            names: header.fields().iter().map(|field| field.name().to_owned()).collect(),
             remarks: header.remarks.clone(),
         }
     }
@@ -46,9 +49,14 @@ impl Schema {
         self
     }
 
-    /// The names of the columns that a query can read.
-    pub fn column_names(&self) -> Vec<String> {
-        self.shown().iter().map(|column| column.field.name().to_owned()).collect()
+    /// Gives the `names` of all the table's columns, where it has fields only for those that a query [needs](crate::Query::needs).
+    #[must_use]
+    pub fn among(self, names: &[String]) -> Schema {
+        Schema { names: names.to_vec(), ..self }
+    }
+
+    pub(crate) fn column_names(&self) -> Vec<String> {
+        self.names.clone()
     }
 
     pub(crate) fn shown(&self) -> &[Stored] {

@@ -81,7 +81,12 @@ pub fn to_array(column: Column<'static>) -> ArrayRef {
         }
         DataType::Utf8 => Arc::new(
             (0..rows)
-                .map(|row| Some(column.cell(row).to_string()).filter(|cell| !cell.is_empty()))
+                .map(|row| {
+                    column
+                        .present()
+                        .is_none_or(|present| present[row])
+                        .then(|| column.cell(row).to_string())
+                })
                 .collect::<StringArray>(),
         ),
         _ => match (column.into_values(), ty) {

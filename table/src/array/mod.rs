@@ -47,10 +47,10 @@ pub fn texts(array: &dyn Array) -> impl Iterator<Item = OwnedCells> {
         let mut piece = cells.peek().map(|_| OwnedCells::default())?;
         while let Some(cell) = cells.next_if(|_| piece.bytes() < PIECE_BYTES) {
             match cell {
-                Some(Cell::Text(text)) => piece.push(text.as_bytes()),
-                Some(Cell::Bytes(bytes)) => piece.push(bytes),
-                Some(number) => piece.push(number.shown().as_bytes()),
-                None => piece.push(b""),
+                Some(Cell::Text(text)) => piece.push(text.as_bytes(), true),
+                Some(Cell::Bytes(bytes)) => piece.push(bytes, false),
+                Some(number) => piece.push(number.shown().as_bytes(), false),
+                None => piece.push(b"", false),
             }
         }
         Some(piece)

@@ -100,8 +100,11 @@ impl<'a> Reader<'a> {
 
     fn texts(&mut self, field: &Field) -> Option<Values<'static>> {
         let mut texts = Vec::with_capacity(self.present.len());
-        for (text, present) in self.cells.iter().zip(&mut self.present) {
-            *present = !self.spelling.is_empty(text);
+        for (row, present) in self.present.iter_mut().enumerate() {
+            let whole =
+                self.cells.untrimmed(row).filter(|_| !matches!(field.ty(), Type::Category(_)));
+            let text = whole.unwrap_or(self.cells.get(row));
+            *present = !self.spelling.is_empty(text) || whole.is_some_and(<[u8]>::is_empty);
             texts.push(if *present { Some(str::from_utf8(text).ok()?) } else { None });
         }
         Some(Column::from_texts(field.clone(), &texts).ok()?.into_values())
@@ -116,7 +119,7 @@ impl<'a> Reader<'a> {
 
     fn numbers<T>(&mut self, grid: Grid, mark: Mark, narrow: impl Fn(i128) -> T) -> Option<Vec<T>> {
         let mut counts = Vec::with_capacity(self.present.len());
-        let (Cells { text, spans }, is_plain) = (self.cells, self.spelling.na.is_empty());
+        let (Cells { text, spans, .. }, is_plain) = (self.cells, self.spelling.na.is_empty());
         for (row, &span) in spans.iter().enumerate() {
             let count = if is_plain && let Some(value) = short::integer(text, span) {
                 grid.of_integer(value)?

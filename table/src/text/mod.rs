@@ -30,6 +30,8 @@ pub type Span = (u32, u32);
 pub struct Cells<'a> {
     pub text: &'a [u8],
     pub spans: &'a [Span],
+    /// For each cell of a typed array, whether it is a string. As text, that is all of its characters.
+    pub are_strings: &'a [bool],
 }
 
 impl<'a> Cells<'a> {
@@ -37,6 +39,12 @@ impl<'a> Cells<'a> {
     #[inline]
     pub fn get(&self, row: usize) -> &'a [u8] {
         trim(slice(self.text, self.spans[row]))
+    }
+
+    /// All of a cell, if it is a string that has spaces around it or nothing in it.
+    pub fn untrimmed(&self, row: usize) -> Option<&'a [u8]> {
+        let whole = self.are_strings.get(row)?.then(|| slice(self.text, self.spans[row]))?;
+        (whole.is_empty() || whole.len() > trim(whole).len()).then_some(whole)
     }
 
     pub fn iter(self) -> impl Iterator<Item = &'a [u8]> {
@@ -53,14 +61,20 @@ pub fn slice(text: &[u8], (start, end): Span) -> &[u8] {
 pub struct OwnedCells {
     text: Vec<u8>,
     spans: Vec<Span>,
+    are_strings: Vec<bool>,
 }
 
 impl OwnedCells {
     pub fn one(cell: &str) -> OwnedCells {
-        OwnedCells { text: cell.into(), spans: vec![(0, cell.len() as u32)] }
+        OwnedCells {
+            text: cell.into(),
+            spans: vec![(0, cell.len() as u32)],
+            are_strings: Vec::new(),
+        }
     }
 
-    pub fn push(&mut self, cell: &[u8]) {
+    pub fn push(&mut self, cell: &[u8], is_string: bool) {
+        self.are_strings.push(is_string);
         let start = self.text.len() as u32;
         self.text.extend_from_slice(cell);
         self.spans.push((start, self.text.len().try_into().expect("a cell is shorter than 4 GiB")));
@@ -71,6 +85,6 @@ impl OwnedCells {
     }
 
     pub fn cells(&self) -> Cells<'_> {
-        Cells { text: &self.text, spans: &self.spans }
+        Cells { text: &self.text, spans: &self.spans, are_strings: &self.are_strings }
     }
 }

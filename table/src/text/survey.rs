@@ -238,6 +238,16 @@ impl Survey {
                 mark = survey.proven_mark().filter(|_| may_be_numbers);
             }
         }
+        for (row, whole) in
+            (0..cells.are_strings.len()).filter_map(|row| Some((row, cells.untrimmed(row)?)))
+        {
+            let (bytes, has_nul) = (survey.decode(row, whole).unwrap_or(0), whole.contains(&0));
+            (survey.longest, survey.has_nul) =
+                (survey.longest.max(bytes), survey.has_nul || has_nul);
+            if matches!(declared, Some(Type::Words(size)) if bytes > size as usize || has_nul) {
+                survey.words.add(row, whole);
+            }
+        }
         survey.numbers += integers;
         if survey.numbers > 0 {
             survey.longest = survey.longest.max(SHORT_BYTES);

@@ -106,6 +106,15 @@ fn dates_and_words() {
 }
 
 #[test]
+fn unique_keys_and_padding() {
+    let (keyed, padded) = (open("v2", "keyed"), open("v2", "padded"));
+    assert_eq!(keyed[0].unique_keys(), [&["k"][..], &["j", "v"]]);
+    assert_eq!(shown(&decrypt(&keyed))[2], "v u8: 10|20|30");
+    assert!(padded[1].is_padded() && padded[1].rows() == 3);
+    assert_eq!(shown(&decrypt(&padded)), ["k u8: 2|3", "v u8: 10|20"]);
+}
+
+#[test]
 fn a_sealed_table_and_its_result_with_their_keys_and_cluster() {
     let key = |name: &str| Key::open(path(&format!("v2/{name}.key"))).unwrap();
     let unsealed = |name: &str, key: &Key| {

@@ -20,6 +20,7 @@ mod parties;
 mod passes;
 mod properties;
 mod protocols;
+mod queries;
 mod quotients;
 mod refusals;
 mod reuse;

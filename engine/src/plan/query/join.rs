@@ -232,7 +232,9 @@ impl Lowering<'_> {
                 let is_matched = self.passing(&mut pairs, &join.conditions)?;
                 (Relation { there: left.there, ..pairs }, is_matched)
             }
-            (Some((link, trust)), by_left) if by_left.is_none_or(|other| trust <= other) => {
+            (Some((link, trust)), by_left)
+                if by_left.is_none_or(|other| trust <= other.max(Trust::Declared)) =>
+            {
                 let paired = self.pair([&right, &left], &link, trust, [of_right, of_left])?;
                 rest.retain(|term| !link.conditions.contains(term));
                 let there = paired.was_there[1];

@@ -64,7 +64,7 @@ impl Rows {
 
     /// The column at `wanted[index]`.
     pub fn column(&self, index: usize) -> Cells<'_> {
-        Cells { text: &self.text, spans: &self.columns[index] }
+        Cells { text: &self.text, spans: &self.columns[index], are_strings: &[] }
     }
 }
 
