@@ -19,12 +19,11 @@ pub fn in_every_format(cells: &[&str]) -> [Vec<u8>; 4] {
 }
 
 #[test]
-fn text_is_trimmed_and_may_be_empty() {
-    for table in in_every_format(&["k7  ", "", " \u{a0}", "k7", "K7"]) {
-        assert_eq!(
-            eval(&table, &["n = count(x)", "same = count(x == 'k7')"]).quiet(),
-            "n,same\n3,2\n"
-        );
+fn written_text_is_trimmed_and_typed_strings_are_not() {
+    let tables = in_every_format(&["k7  ", "", " \u{a0}", "k7", "K7"]);
+    for (table, expected) in tables.iter().zip(["3,2", "3,2", "5,1", "5,1"]) {
+        let printed = eval(table, &["n = count(x)", "same = count(x == 'k7')"]).quiet();
+        assert_eq!(printed, format!("n,same\n{expected}\n"));
     }
 }
 
