@@ -36,7 +36,9 @@ def stacked(tables: Mapping[str, Part | list[Part] | tuple[Part, ...]]) -> list[
     ]
 
 
-def job_of(expressions: Expressions | Query, precision: int, rounding: bool, memory: int | None = None) -> Job:
+def job_of(
+    expressions: Expressions | Query, precision: int, rounding: bool, memory: int | None = None
+) -> Job:
     if not 8 <= precision <= 52:
         raise InputError(f"the precision is {precision} bits: it must be from 8 to 52")
     names = None
@@ -89,8 +91,8 @@ def encrypt(
     `unique` lists the keys that queries may join by, each a column or a list of them.
 
     With the cluster file `sealed_for`, each half is sealed to its holder when it is saved. `allow`
-    then lists the only jobs or queries that may read the table, and `to` the files of the only recipients of
-    their results. Without `helper_keys`, the helper gets none of the table's keys.
+    then lists the only jobs or queries that may read the table, and `to` the files of the only
+    recipients of their results. Without `helper_keys`, the helper gets none of the table's keys.
     """
     given = given_columns(table, columns, types or {})
     jobs = [allow] if isinstance(allow, str) else allow

@@ -62,7 +62,9 @@ def encrypt(
 ) -> tuple[list[tuple[Half, Half]], list[str]]: ...
 def explain(
     job: _Job, types: list[tuple[str, str]], rows: int | None
-) -> tuple[tuple[int, float, float], list[tuple[str, str, bool, float, float, float, float]], list[str]]: ...
+) -> tuple[
+    tuple[int, float, float], list[tuple[str, str, bool, float, float, float, float]], list[str]
+]: ...
 def run(
     job: _Job,
     table: tuple[Half, Half],

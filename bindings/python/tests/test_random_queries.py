@@ -160,7 +160,9 @@ class Maker:
             text = f"u {first} LEFT JOIN t {names[1]} ON {first}.k = {names[1]}.k{also}"
         for _ in range(self.pick(0, 0, 1, 1, 2)):
             own, earlier = self.alias(), self.rng.choice(names)
-            grouped = "(SELECT k, sum(n) n, max(p) p, min(s) s, bool_or(b) b, min(d) d FROM t GROUP BY k)"
+            grouped = (
+                "(SELECT k, sum(n) n, max(p) p, min(s) s, bool_or(b) b, min(d) d FROM t GROUP BY k)"
+            )
             names.append(own)
             also = self.pick("", "", lambda: f" AND {self.condition(names, 1)}")
             text += f" {self.pick('JOIN', 'LEFT JOIN')} {self.pick('u', 'v', grouped)} {own}"

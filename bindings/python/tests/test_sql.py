@@ -36,7 +36,7 @@ def test_refusals():
         jos.sql("SELECT rol FROM s", {"s": STAFF})
     with pytest.raises(jos.InputError, match="need names"):
         jos.sql("SELECT 1 FROM s", [STAFF])
-    with pytest.raises(jos.InputError, match="TABLE.COLUMN"):
+    with pytest.raises(jos.InputError, match=r"TABLE\.COLUMN"):
         jos.sql("SELECT id FROM s", {"s": STAFF}, types={"id": "u8"})
 
 

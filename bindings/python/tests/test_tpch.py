@@ -46,7 +46,13 @@ def test_the_third_on_three_servers(tpch, cluster, recipient, each_role):
         tables = [word for name in owners for word in ["--table", f"{name}={name}.{role}"]]
         own = [] if role == "helper" else [*tables, "-o", f"result.{role}"]
         keys = ["--cluster", "cluster.toml", "--key", f"{role}.key"]
-        command = [JOS, "party", role, "--sql", queries[3].lower().replace("'building'", "'BUILDING'")]
+        command = [
+            JOS,
+            "party",
+            role,
+            "--sql",
+            queries[3].lower().replace("'building'", "'BUILDING'"),
+        ]
         subprocess.run([*command, *keys, *own], cwd=cluster, check=True, timeout=600)
 
     each_role(serve)

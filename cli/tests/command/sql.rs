@@ -43,6 +43,22 @@ fn joins_groups_and_subqueries() {
             "SELECT DISTINCT course FROM training WHERE course LIKE '%s%' ORDER BY 1 DESC",
             "course\nsafety\nfirst aid\ndesign\n",
         ),
+        (
+            "SELECT role, sum(pay) pay FROM staff GROUP BY role HAVING pay > '100000'",
+            "role,pay\nengineer,154000\n",
+        ),
+        (
+            "SELECT count(*) n FROM training a JOIN training b ON a.staff_id = b.staff_id AND b.course = 'safety'",
+            "n\n5\n",
+        ),
+        (
+            "SELECT * FROM (SELECT id, role FROM staff) RIGHT JOIN (SELECT 7 z, 8 id) USING (id)",
+            "id,role,z\n8,,7\n",
+        ),
+        (
+            "SELECT max(pay > 0) m, sum((id / 2)::INT) a, sum((id * 0.5)::INT) b FROM staff",
+            "m,a,b\ntrue,7,9\n",
+        ),
         ("-- none\nSELECT * FROM staff WHERE pay < 0", "id,name,role,pay\n"),
         (
             "SELECT id, id, -7 // 2 AS q, round(2.5) AS r FROM staff ORDER BY id LIMIT 1 OFFSET 3",
@@ -81,6 +97,12 @@ fn what_is_not_supported_is_refused_with_its_name_and_place() {
         ("SELECT id FROM staff WHERE sum(pay) > 1", &["use HAVING"]),
         ("SELECT id FROM staff a, staff b", &["could be a column of `a` or of `b`"]),
         ("SELECT (SELECT hours FROM training) FROM staff", &["has several rows"]),
+        (
+            "SELECT (SELECT hours FROM training WHERE staff_id = id) FROM staff",
+            &["several rows for one `staff_id`"],
+        ),
+        ("SELECT 1 FROM staff JOIN training ON id = sqrt(hours)", &["approximate numbers"]),
+        ("SELECT date_trunc('week', DATE '2024-01-01') FROM staff", &["takes 'year'"]),
         ("DELETE FROM staff", &["DELETE"]),
         ("SELECT FROM WHERE", &["syntax error"]),
     ] {
@@ -120,6 +142,19 @@ fn files_of_one_name_are_stacked_and_types_can_be_declared() {
     assert_eq!(
         scratch.pipe(STAFF, &[&query[..], &["--table", "t=-"]].concat()).quiet(),
         "n,s\n2,100000\n"
+    );
+}
+
+#[test]
+fn decimals_among_floats_keep_their_digits() {
+    let scratch = Scratch::with("x\n1.23456789012345\n");
+    scratch.write("floats.csv", "x\n1e-40\n1e30\n");
+    let query = "SELECT x FROM (SELECT x FROM a UNION ALL SELECT x FROM b) WHERE x BETWEEN 1 AND 2";
+    let printed =
+        scratch.run(&["sql", query, "--table", "a=in.csv", "--table", "b=floats.csv"]).saying(&[]);
+    assert!(
+        (printed[2..].trim().parse::<f64>().unwrap() - 1.234_567_890_123_45).abs() < 1e-14,
+        "{printed}"
     );
 }
 

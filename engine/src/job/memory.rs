@@ -51,8 +51,8 @@ impl Plan {
         refuse!(
             "the job holds its {} rows in memory, which takes {} MB, and {which} {} MB: {way_out}, or use fewer rows or narrower types",
             self.choices.rows,
-            needed.div_ceil(100_000) as f64 / 10.0,
-            (limit / 100_000) as f64 / 10.0
+            needed.div_ceil(1000) as f64 / 1000.0,
+            (limit / 1000) as f64 / 1000.0
         )
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Fix a party's shares and its two streams, and tap its frames. Flip one bit of the third stream,
 //! which the party lacks, and see which tapped bits change. A tapped bit is *owned* by a stream bit
-//! that flips it in every row and touches no other tapped bit still unowned. If all tapped bits can be
+//! that flips it in every row that it is tried in, and touches no other tapped bit still unowned. If all tapped bits can be
 //! owned in turn, the frames are a one-to-one image of hidden keystream, so they are uniform whatever
 //! the secrets are. Where a value is opened, the last bits of it that a party receives follow from that value and
 //! the rest; `opening.rs` shows that the value itself tells nothing. A further test shows that the keystream never repeats.
@@ -43,6 +43,9 @@ impl Feed for Noise {
         }))
     }
 }
+
+/// In every kind of column, each 64-bit lane of a line has the same 64 rows. So one run tries eight bits.
+const LANES: usize = 8;
 
 /// The lines of a block that hold `bit` of every row, and the mask of that bit in each 64-bit lane.
 fn bit_positions(kind: Kind, bit: u32) -> (std::iter::StepBy<std::ops::Range<usize>>, u64) {
@@ -132,46 +135,54 @@ impl World {
         desk.tap.unwrap()
     }
 
-    /// What `role` receives when `bit` of the draw `label` of the stream that it lacks is flipped.
-    fn tap_with_flip(&self, role: Role, label: u32, bit: u32) -> [Vec<Line>; 2] {
+    /// What `role` receives when, in the stream that it lacks, a bit of a draw is flipped in each lane.
+    fn tap_with_flips(&self, role: Role, labels_and_bits: &[(u32, u32)]) -> [Vec<Line>; 2] {
         let flips = Role::ALL.map(|party| {
             move |side: usize, drawn: u32, kind: Kind, pad: &mut [Line]| {
-                if drawn == label && party != role && party.peers()[side] != role {
-                    let (lines, mask) = bit_positions(kind, bit % kind.bits());
-                    let first = (bit / kind.bits() * kind.bits()) as usize;
-                    lines.for_each(|line| {
-                        bytemuck::cast_mut::<_, [u64; 8]>(&mut pad[first + line])
-                            .iter_mut()
-                            .for_each(|lane| *lane ^= mask)
-                    });
+                for (lane, &(label, bit)) in labels_and_bits.iter().enumerate() {
+                    if drawn == label && party != role && party.peers()[side] != role {
+                        let (lines, mask) = bit_positions(kind, bit % kind.bits());
+                        let first = (bit / kind.bits() * kind.bits()) as usize;
+                        lines.for_each(|line| {
+                            bytemuck::cast_mut::<_, [u64; LANES]>(&mut pad[first + line])[lane] ^=
+                                mask
+                        });
+                    }
                 }
             }
         });
         self.tap(0, flips.each_ref().map(|flip| Some(flip as PadHook)))[role as usize].clone()
     }
 
-    /// For each bit that `role` receives, in how many rows it differs between two taps.
-    fn differences(&self, role: Role, a: &[Vec<Line>; 2], b: &[Vec<Line>; 2]) -> Vec<usize> {
-        let mut counts = Vec::new();
+    /// For each lane, the bits that `role` receives and that differ between two taps, and in how many rows.
+    fn differences(
+        &self,
+        role: Role,
+        a: &[Vec<Line>; 2],
+        b: &[Vec<Line>; 2],
+    ) -> [Vec<(usize, usize)>; LANES] {
+        let (mut differences, mut first) = (<[Vec<_>; LANES]>::default(), 0);
         for (side, kinds) in self.stage().programs[role as usize].received.iter().enumerate() {
-            let [mut a, mut b] = [&a[side][..], &b[side][..]];
+            let [mut a, mut b] =
+                [a, b].map(|tap| bytemuck::cast_slice::<_, [u64; LANES]>(&tap[side]));
             for &(kind, _) in kinds {
                 let [a, b] =
                     [&mut a, &mut b].map(|lines| lines.split_off(..kind.bits() as usize).unwrap());
-                let is_same = a == b;
-                counts.extend((0..kind.bits()).map(|bit| {
-                    let (lines, mask) = bit_positions(kind, bit);
-                    let lanes =
-                        lines.filter(|_| !is_same).flat_map(|line| {
-                            bytemuck::cast::<_, [u64; 8]>(a[line])
-                                .into_iter()
-                                .zip(bytemuck::cast::<_, [u64; 8]>(b[line]))
-                        });
-                    lanes.map(|(a, b)| ((a ^ b) & mask).count_ones() as usize).sum::<usize>()
-                }));
+                for bit in if a == b { 0..0 } else { 0..kind.bits() } {
+                    for (lane, differences) in differences.iter_mut().enumerate() {
+                        let (lines, mask) = bit_positions(kind, bit);
+                        let rows = lines
+                            .map(|line| {
+                                ((a[line][lane] ^ b[line][lane]) & mask).count_ones() as usize
+                            })
+                            .sum();
+                        differences.extend((rows > 0).then_some((first + bit as usize, rows)));
+                    }
+                }
+                first += kind.bits() as usize;
             }
         }
-        counts
+        differences
     }
 
     /// The bits that `role` receives, other than the last `spared`, and no hidden keystream owns.
@@ -204,17 +215,18 @@ impl World {
             return unowned;
         }
         // Later pads and higher bits touch the least, so this order owns most bits in one sweep.
-        let effects = hidden_bits.into_iter().rev().map(|(label, bit)| {
-            let differences =
-                self.differences(role, &baseline, &self.tap_with_flip(role, label, bit));
-            differences.into_iter().enumerate().filter(|&(_, rows)| rows > 0).collect::<Vec<_>>()
-        });
+        let hidden_bits = Vec::from_iter(hidden_bits.into_iter().rev());
+        let effects = hidden_bits
+            .chunks(LANES)
+            .flat_map(|bits| self.differences(role, &baseline, &self.tap_with_flips(role, bits)));
         let mut effects: Vec<Vec<(usize, usize)>> = effects.collect();
         loop {
             let before = unowned.len();
             for touched in &mut effects {
                 touched.retain(|(bit, _)| unowned.contains(bit));
-                if let [(bit, BLOCK_ROWS)] = touched[..] {
+                if let [(bit, rows)] = touched[..]
+                    && rows == BLOCK_ROWS / LANES
+                {
                     unowned.remove(&bit);
                 }
             }

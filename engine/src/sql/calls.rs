@@ -32,6 +32,20 @@ const AGGREGATES: [(&str, &[&str]); 16] = [
     ("var", &["var", "variance", "var_samp", "var_pop", "stddev_pop"]),
 ];
 
+/// What the functions take that need constants.
+const ARGUMENTS: [(&[&str], &str); 4] = [
+    (&["round"], "a number, and perhaps a constant from -38 to 38"),
+    (
+        &["date_trunc", "datetrunc", "date_diff", "datediff"],
+        "'year', 'quarter', 'month' or 'day' first",
+    ),
+    (
+        &["date_part", "datepart"],
+        "'year', 'quarter', 'month', 'day', 'dow', 'isodow', 'hour', 'minute', 'second' or 'epoch', and a date",
+    ),
+    (&["left", "starts_with", "ends_with", "contains"], "text and a constant"),
+];
+
 /// Its months, and its seconds.
 fn unit(name: &str) -> Option<[i64; 2]> {
     let units = [
@@ -92,9 +106,15 @@ impl Binder<'_> {
             return Err(blame(expr, "is no aggregate, and takes neither DISTINCT nor FILTER"));
         }
         let arguments = written.into_iter().map(|x| self.bind(x)).collect::<Result<Vec<_>>>()?;
+        let takes =
+            ARGUMENTS.iter().find(|(names, _)| names.contains(&&*name)).map_or("", |known| known.1);
         match self.scalar_call(&name, &arguments) {
             Some(term) => Ok(term),
-            None if is_function(&name) && name != "round" => Ok(self.call(&name, &arguments)),
+            None if !takes.is_empty() => Err(blame(
+                expr,
+                &format!("is not supported with these arguments: `{name}` takes {takes}"),
+            )),
+            None if is_function(&name) => Ok(self.call(&name, &arguments)),
             None => Err(unsupported(
                 &format!("the function `{name}`, with these {} arguments,", arguments.len()),
                 function.name.span(),

@@ -4,7 +4,7 @@ use sqlparser::ast::{self, Expr, Ident, JoinConstraint, JoinOperator, Spanned, T
 
 use super::names::{Named, find};
 use super::select::{Binder, Rows, renamed};
-use super::tree::{Id, Left, Step};
+use super::tree::{Id, Left, Step, Wanted};
 use super::{blame, check_unused, folded, place, shortened, unsupported};
 use crate::Result;
 use crate::error::{nearest, refuse};
@@ -73,7 +73,7 @@ impl Binder<'_> {
                 left: 0,
                 right: sides[1 - kept_side],
                 conditions,
-                mark: None,
+                wanted: Wanted::All,
                 place: place(span),
             };
             sources = Sources {
@@ -115,7 +115,10 @@ impl Binder<'_> {
                 );
             };
             let (left, right) = (first + left, middle + right);
-            self.scope().columns[if keeps_right { left } else { right }].is_merged = true;
+            if keeps_right {
+                self.scope().columns.swap(left, right);
+            }
+            self.scope().columns[right].is_merged = true;
             self.text =
                 format!("{0}.{name} = {1}.{name}", columns[left].table, columns[right].table);
             Ok(self.compare(Relation::Equal, columns[left].term, columns[right].term))
@@ -168,7 +171,8 @@ impl Binder<'_> {
     fn table(&mut self, name: &Ident) -> Result<Rows> {
         let wanted = folded(&name.value);
         if let Some((_, rows)) = self.views.iter().rfind(|(view, _)| *view == wanted) {
-            return self.stacked(&[rows.clone()]);
+            let view = [rows.clone()];
+            return self.stacked(&view);
         }
         let Some(table) = self.tables.iter().position(|(table, _)| folded(table) == wanted) else {
             let names = self

@@ -23,6 +23,8 @@ pub struct Scope {
     pub columns: Vec<Named>,
     /// Those that its list has given so far. A column of the same name comes first.
     pub aliases: Vec<(String, Id)>,
+    /// In `HAVING`, outside aggregates, only these columns come before an alias.
+    pub keys: Option<Vec<Id>>,
 }
 
 /// The one of `columns` that is so named, if there is one.
@@ -57,6 +59,9 @@ pub fn resolve(scopes: &[Scope], table: Option<&Ident>, name: &Ident) -> Result<
             .iter()
             .find(|(alias, _)| table.is_none() && folded(alias) == folded(&name.value));
         let column = find(&scope.columns, table, name)?.map(|at| scope.columns[at].term);
+        let column = column.filter(|column| {
+            alias.is_none() || scope.keys.as_ref().is_none_or(|keys| keys.contains(column))
+        });
         if let Some(term) = column.or(alias.map(|alias| alias.1)) {
             return Ok(term);
         }

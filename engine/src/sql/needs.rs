@@ -102,6 +102,7 @@ fn usages(tree: &Tree) -> HashMap<Id, Usage> {
             (Op::Shared(form), _) => groups.combine(form, &operands, has_text),
             (Op::Column(_) | Op::Null, _) => groups.join(&operands, false),
             (Op::Scalar { column, .. }, _) => values[column],
+            (Op::Whole, _) => operands[1],
             (Op::Like { .. } | Op::Substring { .. } | Op::Length, _) => {
                 // Only words can meet a constant that is no date, and be shown.
                 let words = groups.add(Usage {
@@ -188,6 +189,13 @@ fn keys(tree: &Tree) -> BTreeSet<(usize, BTreeSet<usize>)> {
             }
         }
         keys.extend(tied.into_iter().map(|((table, ..), columns)| (table, columns)));
+    }
+    // A column that has one value in the rows that count can complete a key.
+    let conditions = tree.reached.iter().flat_map(|&node| essentials(&tree.nodes[node].step).1);
+    let fixed = Vec::from_iter(conditions.filter_map(|term| stored(tree.fixed_by(term)?)));
+    for (table, mut columns) in keys.clone() {
+        columns.extend(fixed.iter().filter(|column| column.0 == table).map(|column| column.1));
+        keys.insert((table, columns));
     }
     keys
 }

@@ -118,7 +118,9 @@ impl Binder<'_> {
     }
 
     pub fn without_aggregate(&mut self, expr: &Expr) -> Result<Id> {
+        let keys = self.scope().keys.take();
         let (before, term) = (self.requests.aggregates.len(), self.bind(expr)?);
+        self.scope().keys = keys;
         if self.requests.aggregates.len() > before || self.has_aggregate(term) {
             return Err(blame(
                 expr,
@@ -289,6 +291,12 @@ impl Binder<'_> {
                 let x = self.bind(x)?;
                 self.term(op, &[x])
             }
+            Expr::Interval(_) => {
+                return Err(blame(
+                    expr,
+                    "is not supported but as what is added to a date or taken from it: a difference of timestamps is seconds",
+                ));
+            }
             Expr::Function(function) => self.function(function, expr)?,
             _ => return Err(not_supported(expr)),
         })
@@ -320,12 +328,9 @@ impl Binder<'_> {
         expr: &Expr,
     ) -> Result<Id> {
         use BinaryOperator as Sql;
-        let unnested = |mut side| {
-            while let &Expr::Nested(ref inner) = side {
-                side = &**inner;
-            }
-            side
-        };
+        fn unnested(side: &Expr) -> &Expr {
+            if let Expr::Nested(inner) = side { unnested(inner) } else { side }
+        }
         match (unnested(left), op, unnested(right)) {
             (x, Sql::Plus | Sql::Minus, Expr::Interval(span))
             | (Expr::Interval(span), Sql::Plus, x) => {
@@ -410,7 +415,8 @@ impl Binder<'_> {
                 || name.ends_with("INT")
                 || name == "UINTEGER" =>
             {
-                self.rounded(x, 0)
+                let operands = [x, self.call("round", &[x]), self.rounded(x, 0)];
+                self.term(Op::Whole, &operands)
             }
             _ if ["DOUBLE", "FLOAT", "REAL"].iter().any(|real| name.starts_with(real)) => {
                 let one = self.integer(1);

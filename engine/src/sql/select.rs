@@ -261,7 +261,9 @@ impl Binder<'_> {
         }
         let mut seen = BTreeSet::new();
         keys.retain(|&key| seen.insert(key));
+        self.scope().keys = Some(keys.clone());
         let having = select.having.as_ref().map(|condition| self.bind(condition)).transpose()?;
+        self.scope().keys = None;
         let is_distinct = matches!(select.distinct, Some(ast::Distinct::Distinct));
         Ok(Block { correlated, keys, having, is_distinct, ..Block::new(input, columns) })
     }
@@ -419,7 +421,7 @@ impl Binder<'_> {
         if !block.correlated.is_empty() {
             return Err(blame(
                 syntax,
-                "reads the outer query, which only a plain subquery in an expression can: join it in FROM instead",
+                "reads the outer query, which is not supported in FROM, nor with GROUP BY, HAVING or LIMIT, nor for an aggregate in IN or EXISTS: put it in FROM, grouped by the key that ties it, and join by that",
             ));
         }
         let mut follows_groups = false;
@@ -465,7 +467,7 @@ impl Binder<'_> {
             BTreeSet::from_iter(below.flat_map(|&term| self.tree[term].columns.iter().copied()));
         for join in std::mem::take(&mut block.requests.joins) {
             let given = join
-                .mark
+                .mark()
                 .map_or_else(|| self.tree.nodes[join.right].columns.clone(), |mark| [mark].into());
             match given.is_disjoint(&below) {
                 true => block.requests.joins.push(join),

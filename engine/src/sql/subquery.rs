@@ -3,7 +3,7 @@
 use sqlparser::ast::{self, Expr, Spanned};
 
 use super::select::{Binder, Block, Rows};
-use super::tree::{Aggregate, Group, GroupKey, Id, Left, Op, Step};
+use super::tree::{Aggregate, Group, GroupKey, Id, Left, Op, Step, Wanted};
 use super::{blame, place, unsupported};
 use crate::Result;
 use crate::plan::Direction;
@@ -84,7 +84,7 @@ impl Binder<'_> {
             left: 0,
             right,
             conditions,
-            mark: Some(mark),
+            wanted: Wanted::Mark(mark),
             place: searched.place.clone(),
         });
         Ok(mark)
@@ -159,7 +159,7 @@ impl Binder<'_> {
             left: 0,
             right,
             conditions,
-            mark: None,
+            wanted: Wanted::One,
             place: place.into(),
         });
         Ok(())
@@ -247,7 +247,7 @@ impl Binder<'_> {
                 left: 0,
                 right: *input,
                 conditions,
-                mark: None,
+                wanted: Wanted::One,
                 place,
             });
             let (is_missing, null) = (self.call("is_empty", &[probe]), self.term(Op::Null, &[]));

@@ -47,6 +47,8 @@ pub enum Op {
         kept: Option<u32>,
     },
     Length,
+    /// Of a number, and of its roundings to even and away from zero: the first for what is a double in DuckDB.
+    Whole,
 }
 
 pub struct Term {
@@ -73,12 +75,22 @@ pub struct Aggregate {
     pub is_distinct: bool,
 }
 
+/// What a left row gets of its matches.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    /// A row for each.
+    All,
+    /// There may be only one.
+    One,
+    /// This column, which says whether it has any.
+    Mark(Id),
+}
+
 pub struct Left {
     pub left: usize,
     pub right: usize,
     pub conditions: Vec<Id>,
-    /// If all that counts is whether a row has a match, the column that says so.
-    pub mark: Option<Id>,
+    pub wanted: Wanted,
     /// Where it is written.
     pub place: String,
 }
@@ -144,6 +156,12 @@ pub struct Tree {
     pub reached: BTreeSet<usize>,
 }
 
+impl Left {
+    pub fn mark(&self) -> Option<Id> {
+        if let Wanted::Mark(mark) = self.wanted { Some(mark) } else { None }
+    }
+}
+
 impl Index<Id> for Tree {
     type Output = Term;
 
@@ -181,7 +199,9 @@ impl Tree {
             Step::OneRow => BTreeSet::new(),
             Step::Filter { input, .. } | Step::Order(Order { input, .. }) => of(input).collect(),
             Step::Join { inputs, .. } => inputs.iter().flat_map(of).collect(),
-            Step::Left(Left { left, mark: Some(mark), .. }) => of(left).chain([*mark]).collect(),
+            Step::Left(Left { left, wanted: Wanted::Mark(mark), .. }) => {
+                of(left).chain([*mark]).collect()
+            }
             Step::Left(Left { left, right, .. }) => of(left).chain(of(right)).collect(),
             Step::Group(Group { keys, aggregates, .. }) => keys
                 .iter()
@@ -219,6 +239,15 @@ impl Tree {
     pub fn comparison(&self, term: Id) -> Option<(Relation, [Id; 2])> {
         let Op::Shared(Form::Compare(relations)) = &self[term].op else { return None };
         Some((relations[0], self[term].operands[..].try_into().ok()?))
+    }
+
+    /// The term that `condition` equates with a constant.
+    pub fn fixed_by(&self, condition: Id) -> Option<Id> {
+        let (Relation::Equal, [a, b]) = self.comparison(condition)? else { return None };
+        [[a, b], [b, a]]
+            .into_iter()
+            .find(|&[_, other]| self[other].columns.is_empty())
+            .map(|sides| sides[0])
     }
 
     /// The two sides of an equality of a term of the `first` columns with one of the `second`.

@@ -124,7 +124,7 @@ pub fn count_distinct(p: &mut Planner, value: &Value, of: usize) -> Result<Value
                 Text::equals(own, p, before).expect("both are of one type")
             }
             (own, before) => {
-                let [own, before] = [own, before].map(|key| integer(key));
+                let [own, before] = [own, before].map(integer);
                 p.ints.equal(own, before)
             }
         };

@@ -23,7 +23,6 @@ use crate::error::refuse;
 use crate::syntax::{Expr, Form, Statement};
 use crate::{Error, Result};
 pub(super) use empty::{choice, strict};
-pub(super) use operators::CLOSE_CALL;
 pub(super) use precision::{as_one_statement, judge_output};
 
 /// What a value varies with, and when it is known.

@@ -11,6 +11,8 @@ pub enum Trust {
     Declared,
     /// Each of several stacked tables declares it, and they may overlap.
     DeclaredApart,
+    /// The query takes it for granted.
+    Claimed,
 }
 
 #[derive(Clone, Default)]
@@ -45,6 +47,17 @@ impl Facts {
             .filter(|(unique, _)| self.determines(tree, key, unique))
             .map(|unique| unique.1)
             .min()
+    }
+
+    /// Of the rows that meet `conditions`: a key is unique without the columns that those fix.
+    pub fn narrow(&mut self, tree: &Tree, conditions: &[Id]) {
+        let fixed =
+            Vec::from_iter(conditions.iter().filter_map(|&condition| tree.fixed_by(condition)));
+        for (key, _) in
+            self.unique.iter_mut().filter(|(key, _)| key.iter().any(|term| !fixed.contains(term)))
+        {
+            key.retain(|term| !fixed.contains(term));
+        }
     }
 
     pub fn most_values(&self, tree: &Tree, terms: &[Id]) -> u64 {

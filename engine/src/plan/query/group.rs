@@ -107,11 +107,13 @@ impl Lowering<'_> {
             // SQL counts a false cell too.
             *counted = Value { data: Data::Code(Vec::new()), ..counted.clone() };
         }
+        let name = match (aggregate.name, arguments.first().map(|x| &x.data)) {
+            ("min", Some(Data::Bool(_))) => "all",
+            ("max", Some(Data::Bool(_))) => "any",
+            (name, _) => name,
+        };
         let (body, first) = (
-            AGGREGATES
-                .iter()
-                .find(|known| known.name == aggregate.name)
-                .expect("the binder knows ours"),
+            AGGREGATES.iter().find(|known| known.name == name).expect("the binder knows ours"),
             self.p.folds.current,
         );
         // Aggregates of one term share its sort.

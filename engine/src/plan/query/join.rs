@@ -7,7 +7,7 @@ use super::relation::{Neighbours, Relation};
 use super::terms::Way;
 use crate::plan::table::Route;
 use crate::plan::value::Data;
-use crate::sql::tree::{Id, Left};
+use crate::sql::tree::{Id, Left, Wanted};
 use crate::{Error, Result};
 
 /// The equalities that two relations are joined by.
@@ -57,15 +57,13 @@ impl Lowering<'_> {
     }
 
     fn no_unique_side(&self, link: &Link, place: &str) -> Error {
-        let [first, second] =
-            link.keys.each_ref().map(|keys| self.listed(keys.iter().copied(), ","));
         Error::input(match link.conditions.is_empty() {
             true => format!(
                 "a join without equal keys, as in the query{place}, is not supported: tie its tables by `=`, or match all pairs with `--against`"
             ),
             false => format!(
-                "a join in which neither side's key is unique, as by `{}`{place}, is not supported: neither `{first}` nor `{second}` is known to be. \
-                 If one is, encrypt its table with --unique and those columns; else group one side first, or use IN or EXISTS",
+                "a join in which neither side's key is unique, as by `{}`{place}, is not supported: group one side by its key first, or use IN or EXISTS. \
+                 On three servers, a key counts as unique only if its table was encrypted with --unique",
                 self.listed(link.conditions.iter().copied(), " AND ")
             ),
         })
@@ -78,13 +76,19 @@ impl Lowering<'_> {
         trust: Trust,
         conditions: [Vec<Id>; 2],
     ) -> Result<Paired> {
-        let complaint = (trust != Trust::Proven).then(|| {
-            format!(
-                "the key `{}` was declared unique, and has a value twice, so the join by `{}` has no answer: remove the duplicates, or group that table by its key in the query",
-                self.listed(link.keys[0].iter().copied(), ","),
-                self.listed(link.conditions.iter().copied(), " AND ")
-            )
-        });
+        let (key, by) = (
+            self.listed(link.keys[0].iter().copied(), ","),
+            self.listed(link.conditions.iter().copied(), " AND "),
+        );
+        let complaint = match trust {
+            Trust::Proven => None,
+            Trust::Claimed => Some(format!(
+                "a subquery stands for one value, and has several rows for one `{key}`: give it an aggregate, such as `min`"
+            )),
+            _ => Some(format!(
+                "the key `{key}` was declared unique, and has a value twice, so the join by `{by}` has no answer: remove the duplicates, or group that table by its key in the query"
+            )),
+        };
         let side = |at: usize| Side {
             relation: sides[at].clone(),
             keys: link.keys[at].clone(),
@@ -205,25 +209,30 @@ impl Lowering<'_> {
     }
 
     pub fn left_join(&mut self, join: &Left) -> Result<Relation> {
-        let (left, right) = (self.build(join.left, false)?, self.build(join.right, false)?);
+        let (left, mut right) = (self.build(join.left, false)?, self.build(join.right, false)?);
         let mut rest = join.conditions.clone();
         let [of_right, of_left] = [&right, &left].map(|side| {
             Vec::from_iter(
                 rest.extract_if(.., |term| self.tree[*term].columns.is_subset(self.columns(side))),
             )
         });
+        right.facts.narrow(self.tree, &of_right);
         let all = self.link([&right, &left], &rest);
         // Whether a key occurs at all does not depend on how often.
-        let is_search = join.mark.is_some() && all.conditions.len() == rest.len();
+        let is_search = join.mark().is_some() && all.conditions.len() == rest.len();
         let by_right = if is_search {
             Some((self.link([&right, &left], &rest), Trust::Proven))
         } else {
-            self.unique_link([&right, &left], &rest)
+            // The join checks what a scalar subquery claims.
+            let claimed = (join.wanted == Wanted::One && !all.conditions.is_empty())
+                .then(|| (self.link([&right, &left], &rest), Trust::Claimed));
+            self.unique_link([&right, &left], &rest).or(claimed)
         };
         let by_left = left
             .facts
             .uniqueness(self.tree, &all.keys[1])
-            .or((left.most <= 1).then_some(Trust::Proven));
+            .or((left.most <= 1).then_some(Trust::Proven))
+            .filter(|_| join.wanted != Wanted::One);
         let (mut joined, is_matched) = match (by_right, by_left) {
             (Some((link, _)), _) if link.conditions.is_empty() && !is_search => {
                 let (joined, there) = self.beside(&right, &left);
@@ -257,12 +266,12 @@ impl Lowering<'_> {
                 let link = self.link([&left, &right], &rest);
                 rest.retain(|term| !link.conditions.contains(term));
                 let paired = self.pair([&left, &right], &link, trust, [of_left, of_right])?;
-                self.from_unique_left(
+                self.with_unique_left(
                     paired,
                     [&left, &right],
                     &link.keys[0],
                     &rest,
-                    join.mark.is_some(),
+                    join.mark().is_some(),
                 )?
             }
             _ => return Err(self.no_unique_side(&all, &join.place)),
@@ -275,20 +284,20 @@ impl Lowering<'_> {
         };
         let ways = [way(&left, None)]
             .into_iter()
-            .chain(join.mark.is_none().then(|| way(&right, Some(is_matched))));
+            .chain(join.mark().is_none().then(|| way(&right, Some(is_matched))));
         joined.frame = self.frame(ways.collect());
-        if let Some(mark) = join.mark {
+        if let Some(mark) = join.mark() {
             self.frames[joined.frame].columns.insert(mark);
             self.frames[joined.frame].known.insert(mark, Data::exact_bool(is_matched).into());
         }
-        let kind = if join.mark.is_some() { "search" } else { "left join" };
+        let kind = if join.mark().is_some() { "search" } else { "left join" };
         let label = format!("{kind} on {}", self.listed(join.conditions.iter().copied(), " AND "));
         Ok(self.described(joined, label, vec![left.line, right.line]))
     }
 
     /// The pairs that meet the `conditions`, and the left rows without one; and which rows have a match. If only that
     /// `is_marked`, the left rows alone.
-    fn from_unique_left(
+    fn with_unique_left(
         &mut self,
         paired: Paired,
         [left, right]: [&Relation; 2],

@@ -30,7 +30,7 @@ impl Lowering<'_> {
                 Data::Number(key) if !key.is_exact() => {
                     self.p.note_use(key);
                     self.p.notes.doubt = Some(
-                        "is an approximate key, so rows that are closer than its error can swap or share a group",
+                        "is an approximate key, so equal values can part, and close ones swap or merge: use a `round` of it",
                     );
                 }
                 _ => {}

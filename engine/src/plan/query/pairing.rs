@@ -4,7 +4,7 @@
 use super::Lowering;
 use super::relation::Relation;
 use super::terms::type_nulls;
-use crate::plan::expression::CLOSE_CALL;
+use crate::error::refuse;
 use crate::plan::table::{
     Direction, Route, Ties, agrees_with_previous, carried_down, order_bits, segmented, sorted,
 };
@@ -60,8 +60,8 @@ impl Lowering<'_> {
         let mut stacking = [0, 1]
             .map(|side| Route::down_by(self.p, relations[side].rows, side as u64 * first_rows));
         let (is_first, mut bits) = (self.is_before(rows, first_rows), Vec::new());
-        for at in 0..keys[0].len() {
-            let mut both = [0, 1].map(|side| keys[side][at].clone());
+        for (at, (first, second)) in keys[0].iter().zip(&keys[1]).enumerate() {
+            let mut both = [first.clone(), second.clone()];
             type_nulls(&mut both);
             let both = both
                 .into_iter()
@@ -72,8 +72,11 @@ impl Lowering<'_> {
             let key = self.widened(both, &[is_first]).map_err(|error| {
                 Error::input(format!("`{text}` joins keys of two kinds: it {error}"))
             })?;
-            self.p.notes.doubt =
-                matches!(&key.data, Data::Number(key) if !key.is_exact()).then_some(CLOSE_CALL);
+            if matches!(&key.data, Data::Number(key) if !key.is_exact()) {
+                refuse!(
+                    "`{text}` joins by approximate numbers, of which equal ones may differ: give both keys one type, or `round` them"
+                );
+            }
             bits.extend(order_bits(self.p, &key, Direction::default()));
             self.p.report(&text)?;
         }

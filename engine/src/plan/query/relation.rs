@@ -193,6 +193,7 @@ impl Lowering<'_> {
         }
         let (there, input) =
             (self.passing(&mut relation, conditions)?, std::mem::take(&mut relation.line));
+        relation.facts.narrow(self.tree, conditions);
         let label = format!("filter {}", self.listed(conditions.iter().copied(), " AND "));
         Ok(self.described(Relation { there, is_packed: false, ..relation }, label, vec![input]))
     }

@@ -42,9 +42,14 @@ impl Lowering<'_> {
     pub fn widened(&mut self, mut values: Vec<Value>, flags: &[Secret]) -> Result<Value> {
         type_nulls(&mut values);
         let last = values.pop().expect("there is one");
-        values.iter().zip(flags).rev().try_fold(last, |later, (value, &flag)| {
+        let is_exact = |value: &Value| !matches!(&value.data, Data::Number(x) if !x.is_exact());
+        let were_exact = values.iter().chain([&last]).all(is_exact);
+        let value = values.iter().zip(flags).rev().try_fold(last, |later, (value, &flag)| {
             self.p.with_all_bits(|p| choice(p, &Data::exact_bool(flag).into(), value, &later))
-        })
+        })?;
+        // Decimals among floats keep the digits of a double.
+        self.p.notes.wants_best |= were_exact && !is_exact(&value);
+        Ok(value)
     }
 
     pub fn scan(&mut self, table: usize, columns: &[(Id, usize)]) -> Result<Relation> {

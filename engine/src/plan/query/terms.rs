@@ -6,13 +6,13 @@ use super::Lowering;
 use crate::Result;
 use crate::plan::expression::{self, strict};
 use crate::plan::moment::Moment;
-use crate::plan::number::Number;
+use crate::plan::number::{self, Notation, Number};
 use crate::plan::table::Route;
 use crate::plan::value::{Data, Presence, Value};
 use crate::plan::{BEST_PRECISION, Planner, pattern};
 use crate::protocol::Secret;
 use crate::sql::tree::{Id, Op};
-use crate::syntax::Form;
+use crate::syntax::{self, Binary, Form};
 
 /// The columns of some rows, and what has been computed of them.
 #[derive(Default)]
@@ -44,6 +44,19 @@ pub fn type_nulls(values: &mut [Value]) {
     if let Some(typed) = values.iter().find(is_typed).cloned() {
         let null = Value::from(typed.data).only_where(Some(Secret::zero(1)));
         values.iter_mut().filter(|value| is_null(value)).for_each(|value| *value = null.clone());
+    }
+}
+
+/// Beside a number, `'7'` is one.
+fn read_numerals(p: &mut Planner, values: &mut [Value]) {
+    if values.iter().any(|value| matches!(value.data, Data::Number(_))) {
+        for value in values {
+            if let Data::Text(text) = &value.data
+                && let Some(number) = text.as_constant().and_then(syntax::number)
+            {
+                value.data = Data::Number(Number::public(p, &number));
+            }
+        }
     }
 }
 
@@ -141,6 +154,21 @@ impl Lowering<'_> {
 fn applied(p: &mut Planner, op: &Op, values: &mut [Value], are_same: bool) -> Result<Value> {
     let null = || Value::from(Data::exact_bool(Secret::zero(1))).only_where(Some(Secret::zero(1)));
     match op {
+        Op::Whole => {
+            let is_double = matches!(&values[0].data, Data::Number(x) if x.notation == Notation::Any || matches!(x.form, number::Form::Float(_)));
+            return Ok(values[if is_double { 1 } else { 2 }].clone());
+        }
+        Op::Shared(Form::Call(name))
+            if ["min", "max"].contains(&&**name)
+                && values.iter().all(|x| matches!(x.data, Data::Bool(_))) =>
+        {
+            return expression::apply(
+                p,
+                &Form::Binary(if name == "min" { Binary::And } else { Binary::Or }),
+                values,
+                false,
+            );
+        }
         Op::Shared(Form::Call(name)) if name == "where" && !values.is_empty() => {
             type_nulls(&mut values[1..])
         }
@@ -149,7 +177,11 @@ fn applied(p: &mut Planner, op: &Op, values: &mut [Value], are_same: bool) -> Re
         {
             return Ok(null());
         }
-        Op::Shared(Form::Call(_) | Form::Compare(_) | Form::In) => type_nulls(values),
+        Op::Shared(Form::Call(_)) => type_nulls(values),
+        Op::Shared(Form::Compare(_) | Form::In) => {
+            read_numerals(p, values);
+            type_nulls(values);
+        }
         Op::Shared(_) => {}
         _ if *op == Op::Null || values.iter().any(is_null) => return Ok(null()),
         _ => {}
