@@ -48,7 +48,7 @@ mod stats;
 mod syntax;
 
 pub use cancel::Cancel;
-pub use data::{Column, Field, Labels, Type, Values};
+pub use data::{Column, Field, Labels, Type, Values, Vector};
 pub use error::{Error, ErrorKind, Result};
 pub use job::{Cost, Favor, Job, JobCache, Options, PlanStep};
 pub use local::{Link, Local};

@@ -16,7 +16,8 @@ macro_rules! values {
         ///
         /// Numbers are counts of their [`Type`]'s unit, in any integer variant, but a `float` is
         /// `F64`. Codes are `U8`: whole bytes for each row, most significant first, as hex is written.
-        /// So is `text(N)`, filled up with zeros. A category is the place of its label.
+        /// So is `text(N)`, filled up with zeros. A category is the place of its label. Vectors are their
+        /// elements, row after row.
         #[derive(Clone)]
         #[non_exhaustive]
         pub enum Values<'a> {
@@ -139,7 +140,7 @@ impl<'a> Column<'a> {
 
     /// The nearest `f64` to a number or boolean. `None` for an empty cell, a row past the end, and any other type.
     pub fn to_f64(&self, row: usize) -> Option<f64> {
-        if let Values::F64(cells) = &self.values {
+        if let (Values::F64(cells), Type::Float) = (&self.values, self.field.ty()) {
             return self.has(row).then(|| cells[row]);
         }
         let (negative, count) = self.count(row)?;
@@ -154,6 +155,13 @@ impl<'a> Column<'a> {
             _ => count as f64,
         };
         Some(if negative { -magnitude } else { magnitude })
+    }
+
+    /// The elements of a column of vectors, row after row, as a column of numbers. Those of an empty cell are not marked.
+    pub fn elements(&self) -> Column<'_> {
+        let values = with_cells!(&self.values, |cells| cells[..].into());
+        let field = Field::new(self.field.name(), self.field.ty().elements().0);
+        Column { field, values, present: None }
     }
 
     pub(crate) fn only_rows(self, is_kept: &[bool]) -> Column<'static> {
@@ -192,7 +200,7 @@ impl<'a> Column<'a> {
     pub(crate) fn elements_per_row(&self) -> usize {
         match self.field.ty() {
             ty if ty.is_bytes() => ty.bits().div_ceil(8).max(1) as usize,
-            _ => 1,
+            ty => ty.elements().1 as usize,
         }
     }
 
@@ -207,6 +215,13 @@ impl<'a> Column<'a> {
                 "column `{name}` is {ty}: give it as {} bytes a row",
                 self.elements_per_row()
             ),
+            (Type::Vector(_), _) if self.elements().rows() != rows * self.elements_per_row() => {
+                refuse!(
+                    "column `{name}` is {ty}: give it as {} numbers a row",
+                    self.elements_per_row()
+                )
+            }
+            (Type::Vector(_), _) => self.elements().check_shape()?,
             (Type::Text, Values::U128(_)) => {}
             (Type::Text, _) => refuse!("column `{name}` is text: make it with `Column::text`"),
             (Type::Float, Values::F64(_)) => {}
@@ -292,7 +307,7 @@ impl Column<'static> {
     }
 
     pub(crate) fn empty(field: Field) -> Column<'static> {
-        let values = match field.ty() {
+        let values = match field.ty().elements().0 {
             Type::Text => Values::U128(Cow::default()),
             Type::Float => Values::F64(Cow::default()),
             _ => Values::U8(Cow::default()),

@@ -12,7 +12,7 @@ const DOUBLE_DIGITS: i32 = 15;
 
 impl Column<'_> {
     /// A cell as text: booleans as `true` and `false`, exact numbers exactly, approximate ones with
-    /// the digits that their bound earns, codes and hashes in hex, words as they are, dates in ISO form, and an empty cell as nothing.
+    /// the digits that their bound earns, codes and hashes in hex, words as they are, dates in ISO form, vectors as `[1, 2, 3]`, and an empty cell as nothing.
     pub fn cell(&self, row: usize) -> impl fmt::Display {
         Cell { column: self, row }
     }
@@ -26,6 +26,14 @@ struct Cell<'a> {
 impl fmt::Display for Cell<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (column, field) = (self.column, self.column.field());
+        if let (Type::Vector(vector), true) = (field.ty(), column.has(self.row)) {
+            let (elements, length) = (column.elements(), vector.length() as usize);
+            for at in 0..length {
+                let before = if at == 0 { "[" } else { ", " };
+                write!(f, "{before}{}", Cell { column: &elements, row: self.row * length + at })?;
+            }
+            return f.write_str("]");
+        }
         if let Values::F64(_) = column.values() {
             return column
                 .to_f64(self.row)

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Labels, calendar};
+use super::{Labels, Vector, calendar};
 use crate::error::refuse;
 use crate::{Error, Result};
 
@@ -48,13 +48,15 @@ pub enum Type {
     Words(u32),
     /// `category(a,b,c)`: one of a public list, held as its place there. It acts as text.
     Category(Labels),
+    /// `vec(N,T)`: `N` numbers of type `T`.
+    Vector(Vector),
 }
 
 impl Type {
     pub(crate) const MAX_FRACTION: u32 = 120;
     const MAX_CODE_BITS: u32 = 16_384;
 
-    /// The least and greatest count of units, or `None` for codes, text, floats and invalid types.
+    /// The least and greatest count of units, or `None` for codes, text, floats, vectors and invalid types.
     pub fn range(self) -> Option<(i128, u128)> {
         let signed = |bits: u32| (i128::MIN >> (128 - bits), u128::MAX >> (129 - bits));
         self.check().ok()?;
@@ -71,7 +73,7 @@ impl Type {
             Type::Date => Some((calendar::DAYS[0].into(), calendar::DAYS[1] as u128)),
             Type::Timestamp => Some((calendar::MICROS[0].into(), calendar::MICROS[1] as u128)),
             Type::Category(labels) => Some((0, labels.len() as u128 - 1)),
-            Type::Bits(_) | Type::Text | Type::Words(_) | Type::Float => None,
+            Type::Bits(_) | Type::Text | Type::Words(_) | Type::Float | Type::Vector(_) => None,
         }
     }
 
@@ -79,6 +81,7 @@ impl Type {
     pub(crate) fn bits(self) -> u32 {
         match (self, self.range()) {
             (Type::Bits(bits), _) => bits,
+            (Type::Vector(vector), _) => vector.length() * vector.element().bits(),
             (Type::Words(bytes), _) => bytes.saturating_mul(8),
             (Type::Category(_), Some((_, 0))) => 1,
             (Type::Float, _) => super::float_layout::BITS,
@@ -96,6 +99,15 @@ impl Type {
                 | Type::Date
                 | Type::Timestamp
         )
+    }
+
+    /// The type of a vector's elements and their number, and for any other type itself and 1.
+    pub(crate) fn elements(self) -> (Type, u32) {
+        if let Type::Vector(vector) = self {
+            (vector.element(), vector.length())
+        } else {
+            (self, 1)
+        }
     }
 
     /// Whether its cells are whole bytes for each row, rather than numbers.
@@ -117,7 +129,8 @@ impl Type {
             | Type::Float
             | Type::Date
             | Type::Timestamp
-            | Type::Category(_) => (true, ""),
+            | Type::Category(_)
+            | Type::Vector(_) => (true, ""),
             Type::Words(bytes) => {
                 ((1..=Type::MAX_CODE_BITS / 8).contains(&bytes), "text(N) needs N from 1 to 2048")
             }
@@ -161,6 +174,7 @@ impl fmt::Display for Type {
             Type::Timestamp => write!(f, "timestamp"),
             Type::Words(bytes) => write!(f, "text({bytes})"),
             Type::Category(labels) => write!(f, "category({labels})"),
+            Type::Vector(vector) => vector.fmt(f),
         }
     }
 }
@@ -172,9 +186,12 @@ impl FromStr for Type {
     fn from_str(text: &str) -> Result<Type> {
         if let Some((name, list)) =
             text.trim().strip_suffix(')').and_then(|text| text.split_once('('))
-            && name.trim().eq_ignore_ascii_case("category")
         {
-            return Labels::parse(list).map(Type::Category);
+            if name.trim().eq_ignore_ascii_case("category") {
+                return Labels::parse(list).map(Type::Category);
+            } else if name.trim().eq_ignore_ascii_case("vec") {
+                return Vector::parse(list).map(Type::Vector);
+            }
         }
         let compact: String = text.split_whitespace().collect::<String>().to_lowercase();
         let (name, rest) = compact
@@ -195,7 +212,7 @@ impl FromStr for Type {
             ("fix", true, Some(&[integer, fraction])) => Type::Fixed { integer, fraction },
             ("bits", true, Some(&[bits])) => Type::Bits(bits),
             _ => refuse!(
-                "unknown type `{text}`: the types are bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N), text, text(N), category(a,b,c), date and timestamp"
+                "unknown type `{text}`: the types are bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N), vec(N,T), text, text(N), category(a,b,c), date and timestamp"
             ),
         };
         parsed.check()?;

@@ -8,13 +8,15 @@ use super::{Encoding, Header, Origin, Remarks, Stored};
 use crate::bytes::{Reader, put_list, put_text};
 use crate::data::Bound;
 use crate::seal::Terms;
-use crate::{Field, Labels, Role, Type};
+use crate::{Field, Labels, Role, Type, Vector};
 
 /// Leaves room for all arithmetic on row numbers, and is beyond any disk.
 pub(crate) const MAX_ROWS: u64 = 1 << 48;
 
 /// A bit beside the origin.
 const HAS_REMARKS: u8 = 0x80;
+/// A bit beside the tag of a type.
+const IS_VECTOR: u8 = 0x80;
 
 impl Header {
     pub fn encode(&self, out: &mut Vec<u8>, version: u32) {
@@ -59,7 +61,9 @@ impl Header {
 
 impl Stored {
     fn encode(&self, out: &mut Vec<u8>) {
-        let (tag, parameters) = match self.field.ty() {
+        let (element, length) = self.field.ty().elements();
+        let is_vector = element != self.field.ty();
+        let (tag, parameters) = match element {
             Type::Bool => (0, [0, 0]),
             Type::Unsigned(bits) => (1, [bits, 0]),
             Type::Signed(bits) => (2, [bits, 0]),
@@ -72,7 +76,9 @@ impl Stored {
             Type::Timestamp => (9, [0, 0]),
             Type::Words(bytes) => (10, [bytes, 0]),
             Type::Category(_) => (11, [0, 0]),
+            Type::Vector(_) => unreachable!("an element is none"),
         };
+        let tag = tag | if is_vector { IS_VECTOR } else { 0 };
         put_text(out, self.field.name());
         let Bound { worst, terms: [absolute, relative, quadratic], asked, has_significant_digits } =
             self.field.bound;
@@ -82,6 +88,9 @@ impl Stored {
         out.extend(parameters.map(u32::to_le_bytes).as_flattened());
         if let Type::Category(labels) = self.field.ty() {
             put_list(out, &labels, |out, label| put_text(out, label));
+        }
+        if is_vector {
+            out.extend(length.to_le_bytes());
         }
         out.extend(self.width.to_le_bytes());
         out.extend(
@@ -93,7 +102,7 @@ impl Stored {
         let (name, tag, nullable, flags) =
             (bytes.text()?, bytes.u8()?, bytes.flag()?, bytes.u8().filter(|&flags| flags < 4)?);
         let (is_xor, has_significant_digits) = (flags & 1 != 0, flags & 2 != 0);
-        let ty = match (tag, bytes.u32()?, bytes.u32()?) {
+        let element = match (tag & !IS_VECTOR, bytes.u32()?, bytes.u32()?) {
             (0, 0, 0) => Type::Bool,
             (1, bits, 0) => Type::Unsigned(bits),
             (2, bits, 0) => Type::Signed(bits),
@@ -108,7 +117,11 @@ impl Stored {
             (11, 0, 0) => Type::Category(Labels::new(&bytes.list(Reader::text)?).ok()?),
             _ => return None,
         };
-        ty.check().ok()?;
+        element.check().ok()?;
+        let ty = match tag & IS_VECTOR {
+            0 => element,
+            _ => Type::Vector(Vector::new(bytes.u32()?, element).ok()?),
+        };
         let width = bytes.u32()?;
         let mut error = || bytes.u64().map(f64::from_bits).filter(|&error| error >= 0.0);
         let mut field = Field::new(name, ty).nullable(nullable);
@@ -119,6 +132,10 @@ impl Stored {
             has_significant_digits,
         };
         let (encoding, fits) = match ty {
+            Type::Vector(_) => {
+                let Stored { encoding, width: own, .. } = Stored::fresh(&field);
+                (encoding, width == own && is_xor == (encoding == Encoding::Xor))
+            }
             _ if is_xor => (Encoding::Xor, width == ty.bits()),
             Type::Bool | Type::Bits(_) | Type::Words(_) => return None,
             _ => (Encoding::Additive, (ty.bits()..=128).contains(&width)),

@@ -87,7 +87,8 @@ fn fills<'a, T: Send>(
 
 impl<'a> Plain<'a> {
     fn zeroed(stored: &'a Stored, rows: usize) -> Plain<'a> {
-        let ty = stored.field.ty();
+        let ((ty, length), flags) = (stored.field.ty().elements(), rows);
+        let rows = rows * length as usize;
         let values = match (ty, ty.is_signed(), ty.bits()) {
             (Type::Bool, ..) => vec![false; rows].into(),
             (Type::Bits(_) | Type::Words(_), _, bits) => {
@@ -102,17 +103,20 @@ impl<'a> Plain<'a> {
         Plain {
             stored,
             values,
-            present: vec![false; if stored.field.is_nullable() { rows } else { 0 }],
+            present: vec![false; if stored.field.is_nullable() { flags } else { 0 }],
         }
     }
 
     /// For the values and for the presence flags, the work of each segment.
     fn fills(&mut self, rows: usize) -> [Vec<Fill<'_>>; 2] {
-        let stored = self.stored;
+        let (stored, length) = (self.stored, self.stored.field.ty().elements().1 as usize);
         macro_rules! as_numbers {
             ($cells:expr, $convert:expr) => {
-                fills($cells.to_mut(), rows, move |sides, blocks, cells| {
-                    numbers(stored, sides, blocks, cells, $convert)
+                fills($cells.to_mut(), rows * length, move |sides, blocks, cells| {
+                    match stored.field.ty() {
+                        Type::Vector(_) => vectors(stored, sides, blocks, cells, $convert),
+                        _ => numbers(stored, sides, blocks, cells, $convert),
+                    }
                 })
             };
         }
@@ -160,6 +164,23 @@ fn bits<T>([e, k]: [&[Line]; 2], cells: &mut [T], convert: impl Fn(u128) -> T) {
         .iter_mut()
         .enumerate()
         .for_each(|(row, cell)| *cell = convert((plane_bit(e, row) != plane_bit(k, row)).into()));
+}
+
+fn vectors<T: Copy>(
+    stored: &Stored,
+    sides: [&[Line]; 2],
+    blocks: usize,
+    cells: &mut [T],
+    convert: fn(u128) -> T,
+) {
+    let (element, length) = (stored.element(), stored.field.ty().elements().1 as usize);
+    let mut counts = vec![0; cells.len() / length];
+    for place in 0..length {
+        let own = sides.map(|lines| &lines[place * element.lines() * blocks..]);
+        numbers(&element, own, blocks, &mut counts, |count| count);
+        let cells = cells[place..].iter_mut().step_by(length);
+        cells.zip(&counts).for_each(|(cell, &count)| *cell = convert(count));
+    }
 }
 
 fn numbers<T>(

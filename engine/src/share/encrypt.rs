@@ -110,46 +110,55 @@ impl Header {
             if stored.field.is_nullable() {
                 Keys { lines: presence, at }.flip(rows.len(), has);
             }
-            let misfit = match (stored.field.ty(), column.values()) {
-                (ty, Values::U8(bytes)) if ty.is_bytes() => {
-                    let size = column.elements_per_row();
-                    keys.add_codes(&bytes[rows.start * size..rows.end * size], ty.bits(), has)
+            let misfit = match stored.field.ty() {
+                Type::Vector(vector) => {
+                    let (element, length) = (stored.element(), vector.length() as usize);
+                    let places = keys.lines.chunks_mut(element.lines() * blocks).enumerate();
+                    let misfits = places.filter_map(|(place, lines)| {
+                        let cell = |row| (rows.start + row) * length + place;
+                        let misfit = Keys { lines, at }.add(
+                            &element,
+                            column.values(),
+                            rows.len(),
+                            present,
+                            cell,
+                        );
+                        misfit.map(|row| (row, cell(row)))
+                    });
+                    misfits.min()
                 }
-                (_, Values::F64(cells)) => keys.add_floats(&cells[rows.clone()], has),
-                (ty, values) => {
-                    // Cells are handled as 128-bit patterns, which a signed and an unsigned one can share.
-                    let (least, greatest) = ty.range().unwrap_or((0, u128::MAX));
-                    let range = match values {
-                        Values::U128(_) => [0, greatest],
-                        _ => [least as u128, greatest.min(i128::MAX as u128)],
-                    };
-                    let range = Some(range).filter(|_| !always_fits(values, ty));
-                    with_cells!(values, |cells| {
-                        let cells = &cells[rows.clone()];
-                        let cell = |row: usize| cells[row] as i128 as u128;
-                        match present {
-                            None => keys.add_numbers(stored, cells.len(), range, cell),
-                            Some(present) => keys.add_numbers(stored, cells.len(), range, |row| {
-                                cell(row) & u128::from(present[row]).wrapping_neg()
-                            }),
+                ty => {
+                    let misfit = match column.values() {
+                        Values::U8(bytes) if ty.is_bytes() => {
+                            let size = column.elements_per_row();
+                            keys.add_codes(
+                                &bytes[rows.start * size..rows.end * size],
+                                ty.bits(),
+                                has,
+                            )
                         }
-                    })
+                        values => {
+                            let own: Values =
+                                with_cells!(values, |cells| cells[rows.clone()].into());
+                            keys.add(stored, &own, rows.len(), present, |row| row)
+                        }
+                    };
+                    misfit.map(|row| (row, rows.start + row))
                 }
             };
-            if let Some(row) = misfit.map(|row| rows.start + row) {
+            if let Some((row, cell)) = misfit {
                 let (name, ty) = (stored.field.name(), stored.field.ty());
-                let value = match ty {
+                let row = first_row + (rows.start + row) as u64;
+                let value = match ty.elements().0 {
                     Type::Float => refuse!(
-                        "row {} of column `{name}` is not a finite number (rows count from 0). Mark it as empty",
-                        first_row + row as u64
+                        "row {row} of column `{name}` is not a finite number (rows count from 0). Mark it as empty"
                     ),
                     Type::Bool => "a value other than 0 and 1".to_owned(),
                     Type::Bits(_) => "a code with further bits set".to_owned(),
-                    _ => column.cell(row).to_string(),
+                    _ => column.elements().cell(cell).to_string(),
                 };
                 refuse!(
-                    "row {} of column `{name}`: {value} does not fit {ty} (rows count from 0). Declare a wider type",
-                    first_row + row as u64
+                    "row {row} of column `{name}`: {value} does not fit {ty} (rows count from 0). Declare a wider type"
                 );
             }
         }
@@ -158,6 +167,39 @@ impl Header {
 }
 
 impl Keys<'_> {
+    /// Adds the number that each row has at its `place` in `values`, and finds the first that does not fit.
+    fn add(
+        self,
+        stored: &Stored,
+        values: &Values,
+        rows: usize,
+        present: Option<&[bool]>,
+        place: impl Fn(usize) -> usize,
+    ) -> Option<usize> {
+        if let Values::F64(cells) = values {
+            let has = |row: usize| present.is_none_or(|present| present[row]);
+            return self.add_floats(rows, |row| if has(row) { cells[place(row)] } else { 0.0 });
+        }
+        // Cells are handled as 128-bit patterns, which a signed and an unsigned one can share.
+        let ty = stored.field.ty();
+        let (least, greatest) = ty.range().unwrap_or((0, u128::MAX));
+        let range = match values {
+            Values::U128(_) => [0, greatest],
+            _ => [least as u128, greatest.min(i128::MAX as u128)],
+        };
+        let range = Some(range).filter(|_| !always_fits(values, ty));
+        with_cells!(values, |cells| {
+            let cells = &cells[..rows.checked_sub(1).map_or(0, &place) + rows.min(1)];
+            let cell = |row: usize| cells[place(row)] as i128 as u128;
+            match present {
+                None => self.add_numbers(stored, rows, range, cell),
+                Some(present) => self.add_numbers(stored, rows, range, |row| {
+                    cell(row) & u128::from(present[row]).wrapping_neg()
+                }),
+            }
+        })
+    }
+
     fn flip(self, rows: usize, bit: impl Fn(usize) -> bool) {
         for (row, place) in (0..rows).zip(self.at..) {
             self.lines[place / BLOCK_ROWS].0[place % 16] ^=
@@ -191,6 +233,7 @@ impl Keys<'_> {
     ) -> Option<usize> {
         match (stored.encoding, stored.width) {
             (Encoding::Xor, _) => self.flip(rows, |row| cell(row) & 1 == 1),
+            (_, 32) => self.add_limbs::<1>(rows, &cell),
             (_, 64) => self.add_limbs::<2>(rows, &cell),
             _ => self.add_limbs::<4>(rows, &cell),
         }
@@ -199,16 +242,16 @@ impl Keys<'_> {
     }
 
     /// XORs the bits of each float into its key, and finds the first that is not finite.
-    fn add_floats(self, cells: &[f64], has: impl Fn(usize) -> bool) -> Option<usize> {
+    fn add_floats(self, rows: usize, cell: impl Fn(usize) -> f64) -> Option<usize> {
         let words: &mut [u32] = bytemuck::cast_slice_mut(self.lines);
         let stride = words.len() / float_layout::BITS.div_ceil(32) as usize;
-        for (row, &cell) in cells.iter().enumerate() {
-            let bits = float_layout::packed(cell) * u128::from(has(row));
+        for row in 0..rows {
+            let bits = float_layout::packed(cell(row));
             for (limb, word) in words[self.at + row..].iter_mut().step_by(stride).enumerate() {
                 *word ^= (bits >> (32 * limb)) as u32;
             }
         }
-        (0..cells.len()).find(|&row| has(row) && !cells[row].is_finite())
+        (0..rows).find(|&row| !cell(row).is_finite())
     }
 
     /// XORs each code into its key, and finds the first that has more than `bits` bits.

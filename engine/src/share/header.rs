@@ -43,11 +43,12 @@ impl Origin {
 }
 
 /// How a column is encrypted. It is stored in pieces: its 32-bit limbs, lowest first, or one plane if
-/// its width is 1; then, if it is nullable, a plane that says which rows have a value.
+/// its width is 1, and for a vector those of each element; then, if it is nullable, a plane that says which rows have a value.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Stored {
     pub field: Field,
     pub encoding: Encoding,
+    /// In a vector, that of each element.
     pub width: u32,
     /// Its keys come from a seed, which the helper may be given.
     pub fresh: bool,
@@ -60,6 +61,12 @@ impl Stored {
             (Type::Bool | Type::Bits(_) | Type::Words(_) | Type::Float, bits) => {
                 (Encoding::Xor, bits)
             }
+            (Type::Vector(vector), _) if vector.element() == Type::Float => {
+                (Encoding::Xor, Type::Float.bits())
+            }
+            (Type::Vector(vector), _) => {
+                (Encoding::Additive, vector.product_bits().next_power_of_two().clamp(32, 128))
+            }
             (_, ..=32) => (Encoding::Additive, 64),
             _ => (Encoding::Additive, 128),
         };
@@ -67,7 +74,12 @@ impl Stored {
     }
 
     pub fn limbs(&self) -> u32 {
-        self.width.div_ceil(32)
+        self.width.div_ceil(32) * self.field.ty().elements().1
+    }
+
+    /// How each element of a vector is stored.
+    pub fn element(&self) -> Stored {
+        Stored { field: Field::new(self.field.name(), self.field.ty().elements().0), ..*self }
     }
 
     /// Lines per block of each piece.
