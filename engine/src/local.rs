@@ -8,7 +8,7 @@ use jos_kernels::Simd;
 
 use crate::net::{Mesh, Shape, lanes_for, loopback, move_bytes};
 use crate::party::{Holding, Server, Source};
-use crate::run::{Desk, InMemory, Seat, Seed, chosen_simd, random_bytes};
+use crate::run::{Desk, InMemory, Seat, Seed, Shelf, chosen_simd, random_bytes};
 use crate::share::{Destination, Header};
 use crate::{Cancel, Error, Half, Job, Progress, Result, Role, Stats, Work};
 
@@ -39,7 +39,9 @@ pub struct Local {
     /// The threads of the KH and the helper there. The EVH runs on the caller's.
     hosts: Option<rayon::ThreadPool>,
     /// In memory, each thread's buffers.
-    desks: Vec<Desk>,
+    pub(crate) desks: Vec<Desk>,
+    /// In memory, what each party keeps of second tables.
+    shelves: [Shelf; 3],
     pub(crate) backends: [Simd; 3],
     /// Whether to measure each party's time in memory, which takes a little time itself.
     pub(crate) timed: bool,
@@ -85,6 +87,7 @@ impl Local {
             bare: Vec::new(),
             hosts: None,
             desks: Vec::new(),
+            shelves: Default::default(),
             backends,
             timed: false,
             spare,
@@ -99,6 +102,14 @@ impl Local {
     pub fn cancel(mut self, cancel: &Cancel) -> Local {
         self.disconnect();
         self.cancel = cancel.clone();
+        self
+    }
+
+    /// Has each party [keep second tables](crate::Party::keep_galleries) in so many `bytes`. By default they keep none.
+    #[must_use]
+    pub fn keep_galleries(mut self, bytes: u64) -> Local {
+        self.disconnect();
+        self.shelves.iter_mut().for_each(|shelf| shelf.set_limit(bytes));
         self
     }
 
@@ -174,12 +185,19 @@ impl Local {
         let holdings =
             [works[0].holding(Role::Evh)?, works[1].holding(Role::Kh)?, Holding::default()];
         let kh = &holdings[1];
-        let agreement = job.agree(kh.inputs(random_bytes()?), None)?;
+        let mut inputs = kh.inputs(random_bytes()?);
+        inputs.is_other_recurring = self.shelves[0].recognizes(inputs.other());
+        let agreement = job.agree(inputs, None)?;
         agreement.plan.check_memory(&Role::ALL, &job.options)?;
         let destination = |holder: usize| {
             Destination::new(works[holder].output.as_deref(), self.spare[holder].take(), None)
         };
         let [first, second] = [0, 1].map(destination);
+        let needs = agreement.needs();
+        let stocks = self.shelves.each_ref().map(|shelf| shelf.stock(needs.as_ref()?));
+        let shelves = self.shelves.each_mut().map(|shelf| {
+            shelf.settle(needs.as_ref()?, stocks.each_ref(), agreement.inputs.result_identity)
+        });
         let seats =
             Role::ALL.into_iter().zip(&holdings).zip([Some(first?), Some(second?), None]).map(
                 |((role, holding), destination)| {
@@ -187,7 +205,7 @@ impl Local {
                         Role::Helper => {
                             agreement.tables_of_helper(&agreement.seeds_for_helper(&kh.tables))
                         }
-                        _ => agreement.tables_of(role, &holding.tables),
+                        _ => agreement.tables_of(role, &holding.tables, shelves[role as usize]),
                     };
                     Seat {
                         role,
@@ -195,6 +213,7 @@ impl Local {
                         tables,
                         parts: &holding.parts,
                         destination,
+                        shelf: shelves[role as usize],
                     }
                 },
             );
@@ -220,6 +239,9 @@ impl Local {
             let (meshes, simd) = (self.connect(lanes)?, self.backends[0]);
             self.parties =
                 side_by_side(&mut self.hosts, meshes, |mesh| Server::on(mesh, simd, None))?;
+            self.parties
+                .iter_mut()
+                .for_each(|party| party.shelf.set_limit(self.shelves[0].limit()));
         }
         for ((party, simd), spare) in
             self.parties.iter_mut().zip(self.backends).zip(&mut self.spare)

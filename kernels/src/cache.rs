@@ -36,7 +36,7 @@ impl Ahead {
 }
 
 #[inline(always)]
-fn prefetch(_address: usize) {
+pub(crate) fn prefetch(_address: usize) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 has SSE, and a prefetch of any address is harmless.
     unsafe {

@@ -29,7 +29,7 @@ mod weigh;
 pub use backend::Simd;
 pub use buffer::Buffer;
 pub use cache::{Ahead, copy_past_cache};
-pub use dot::vector_line;
+pub use dot::{DotShape, STRIPE_ROWS, StripeWord};
 pub use gates::Literal;
 pub use layout::{BLOCK_ROWS, Kind, Line, keep_first_bits, plane_bit, set_plane_bit};
 pub use memory::{Memory, Place};

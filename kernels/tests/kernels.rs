@@ -314,35 +314,49 @@ fn tangents_are_within_one_unit_or_marked_unusable() {
 }
 
 #[test]
-fn dot_products_of_any_length_and_count() {
-    for (words, count) in [(1, 1), (3, 7), (129, 8), (20, 19)] {
-        let word =
-            |values: Vec<u128>| values.into_iter().map(|value| value as u32).collect::<Vec<u32>>();
-        let (many, few) = (
-            word(values(Kind::W32, words, 10)),
-            &word(values(Kind::W32, words, 11))[..count * words],
+fn dot_products_in_every_ring_of_any_length_and_count() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(10);
+    let shapes = [(1, 1, 1), (1, 3, 7), (1, 700, 3), (5, 130, 19), (300, 2, 2)];
+    for ((runs, elements, count), ring_bits) in
+        shapes.into_iter().flat_map(|shape| [16, 32, 64, 128].map(|bits| (shape, bits)))
+    {
+        let limbs = (ring_bits as usize).div_ceil(32);
+        let run_words = elements * limbs;
+        let shape = DotShape { ring_bits, runs, run_words, stride: run_words + 3 };
+        let mut word = |_| rng.next_u32() | (rng.next_u32() & 1).wrapping_neg();
+        let stripe = Vec::from_iter(
+            (0..runs * run_words).map(|_| [(); 2].map(|()| Line(std::array::from_fn(&mut word)))),
         );
-        let mut block = Buffer::zeroed(32 * words);
-        for (at, &value) in many.iter().enumerate() {
-            block[vector_line(words, at % words, at / words / 16)].0[at / words % 16] = value;
-        }
-        let dot = |a: &[u32], b: &[u32]| {
-            let halves =
-                bytemuck::cast_slice::<_, u16>(a).iter().zip(bytemuck::cast_slice::<_, u16>(b));
-            halves.fold(0u16, |sum, (a, b)| sum.wrapping_add(a.wrapping_mul(*b)))
+        let words = Vec::from_iter((0..runs * shape.stride + count).map(word));
+        let starts = Vec::from_iter((0..count).rev());
+        let number = |limb: &dyn Fn(usize) -> u32| {
+            (0..limbs).map(|at| u128::from(limb(at)) << (32 * at)).sum::<u128>()
         };
-        let expected: Vec<u16> =
-            few.chunks(words).flat_map(|a| many.chunks(words).map(|b| dot(a, b))).collect();
+        let of_row =
+            |words: &[StripeWord], row: usize| number(&|at| words[at][row / 16].0[row % 16]);
+        let ones = u128::MAX >> (128 - ring_bits);
+        let expected = |start: usize, row: usize| {
+            let places =
+                (0..runs).flat_map(|run| (0..run_words).step_by(limbs).map(move |at| (run, at)));
+            places.fold(0u128, |sum, (run, at)| {
+                let a = of_row(&stripe[run * run_words + at..], row);
+                let b = number(&|limb| words[start + run * shape.stride + at + limb]);
+                let upper = if ring_bits == 16 { (a >> 16) * (b >> 16) } else { 0 };
+                sum.wrapping_add(a.wrapping_mul(b)).wrapping_add(upper) & ones
+            })
+        };
         for simd in Simd::available() {
-            let mut out = Buffer::zeroed(32 * count);
-            simd.dot(&block, few, &mut out);
-            assert!(
-                out.iter()
-                    .flat_map(|line| line.0)
-                    .map(|sum| sum as u16)
-                    .eq(expected.iter().copied()),
-                "{simd:?}, {words} words"
-            );
+            let mut out = vec![[Line([7; 16]); 2]; count * limbs];
+            simd.dot(shape, &stripe, &words, &starts, &mut out);
+            for (&start, out) in starts.iter().zip(out.chunks(limbs)) {
+                for row in 0..32 {
+                    assert_eq!(
+                        of_row(out, row) & ones,
+                        expected(start, row),
+                        "{simd:?}, {shape:?}"
+                    );
+                }
+            }
         }
     }
 }

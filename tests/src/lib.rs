@@ -10,6 +10,7 @@ pub mod case;
 mod compare;
 pub mod expr;
 pub mod harness;
+pub mod matching;
 pub mod oracle;
 pub mod port;
 mod print;

@@ -283,6 +283,16 @@ pub unsafe extern "C" fn jos_party_run_tables(
     })
 }
 
+/// Sets the bytes in which the party keeps second tables once it has prepared them, for later jobs against the
+/// same ones. The default is a quarter of the memory that was free when it connected.
+#[unsafe(no_mangle)]
+pub extern "C" fn jos_party_keep_galleries(party: Option<&mut Party>, bytes: u64) -> Status {
+    guarded(|| {
+        given(party, "party")?.0.keep_galleries(bytes);
+        Ok(())
+    })
+}
+
 /// Hangs up on the peers, and frees the party. Null is allowed.
 #[unsafe(no_mangle)]
 pub extern "C" fn jos_party_free(party: Option<Box<Party>>) {

@@ -237,6 +237,9 @@ class Party:
 
     `role` is "evh", "kh" or "helper"; `cluster` and `key` are the files of `jos keygen`. This waits
     up to `timeout` seconds for the two peers, and later as long for one that falls silent.
+
+    It keeps the tables that it matches `against` prepared for later jobs, in at most
+    `gallery_memory` bytes: by default a quarter of the free memory.
     """
 
     def __init__(
@@ -247,8 +250,13 @@ class Party:
         *,
         timeout: float = 60,
         threads: int | None = None,
+        gallery_memory: int | None = None,
     ) -> None:
+        if gallery_memory is not None and not 0 <= gallery_memory < 2**64:
+            raise InputError(f"gallery_memory is {gallery_memory}: give bytes, or 0 to keep none")
         self._party = _native.Party(role, (cluster, key), timeout, thread_count(threads), None)
+        if gallery_memory is not None:
+            self._party.keep_galleries(int(gallery_memory))
 
     def run(
         self,

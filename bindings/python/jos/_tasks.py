@@ -20,6 +20,9 @@ from ._errors import Error, InputError, RunError
 from ._native import Half
 from ._pairing import News
 
+#: Its first row, its end, and whether those are of the second table.
+Shard = tuple[int, int, bool]
+
 POLL_SECONDS = 0.02
 #: Tasks that may wait in the scheduler at once.
 _MAX_WAITING = 1024
@@ -44,6 +47,7 @@ class Job:
         self, addresses: list[tuple[str, str]] | None = None
     ) -> "contextlib.closing[_native.Party]":
         party = _native.Party(self.role, self.files, self.timeout, self.threads, addresses)
+        party.keep_galleries(0)
         return contextlib.closing(party)
 
     def paths(self) -> list[str]:
@@ -103,7 +107,7 @@ def _task(job: Job, identities: list[str], name: str, run: str) -> str | None:
                 party.decline(str(error))
                 raise
             party.run(
-                job.job, job.tables(halves), (output, job.recipient), (rows[0], rows[1]), None
+                job.job, job.tables(halves), (output, job.recipient), (rows[0], rows[1], rows[2]), None
             )
     except Error as error:
         return f"{job.role}: {error}"
@@ -195,7 +199,7 @@ class Tasks:
     def part(self, number: int) -> str | None:
         return None if self._job.role == "helper" else os.path.join(self._folder, f"{number}.part")
 
-    def start(self, number: int, rows: tuple[int, int], addresses: list[str]) -> None:
+    def start(self, number: int, rows: Shard, addresses: list[str]) -> None:
         """Gives a try to the task that has waited longest."""
         start = next(start for start in self._starts.values() if not start.order)
         start.order = number, (addresses, rows, self.part(number))

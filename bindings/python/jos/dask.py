@@ -22,16 +22,23 @@ from ._api import Expressions, Path, Query, job_of, stacked, thread_count, warn
 from ._errors import InputError, RunError
 from ._native import Half
 from ._pairing import Pairing
-from ._tasks import POLL_SECONDS, Job, Tasks
+from ._tasks import POLL_SECONDS, Job, Shard, Tasks
 
 __all__ = ["run", "sql"]
 
 #: Share files can be cut at multiples of this many rows.
 _ROW_STEP = 65_536
+#: The shards of a second table are rounded up from such multiples to where its file can be cut.
+_GALLERY_STEP = 512
+
+
+def _check_shard_rows(shard_rows: int, step: int) -> None:
+    if shard_rows <= 0 or shard_rows % step:
+        raise InputError(f"shard_rows is {shard_rows}: it must be a multiple of {_ROW_STEP}")
 
 
 def _do_shards(
-    control: _native.Party, tasks: Tasks, shards: list[tuple[int, int]], timeout: float
+    control: _native.Party, tasks: Tasks, shards: list[Shard], timeout: float
 ) -> list[str | None]:
     """The part that each shard left."""
     pairing, moved_at = Pairing(len(shards)), time.monotonic()
@@ -75,9 +82,12 @@ def run(
     on its own address, on one of `ports` or by default on any. If the other parties reach it
     elsewhere, `advertise` makes their HOST:PORT of its host and port. Parts wait in a folder beside
     `output`. A job that sorts, or needs totals before it reads the rows again, runs here.
+
+    If the table `against` is longer than the inputs, that is what is cut, and `shard_rows` may be
+    any multiple of 512.
     """
-    if shard_rows <= 0 or shard_rows % _ROW_STEP:
-        raise InputError(f"shard_rows is {shard_rows}: it must be a multiple of {_ROW_STEP}")
+    may_cut_gallery = against is not None or role == "helper"
+    _check_shard_rows(shard_rows, _GALLERY_STEP if may_cut_gallery else _ROW_STEP)
     if output is None and role != "helper":
         raise InputError(f"{role} needs a file for its half of the result: give `output`")
     job = Job(
@@ -98,15 +108,22 @@ def run(
         has_shards = role != "evh" or _native.can_be_sharded(job.job, tables)
         counts = [half.rows for half in tables[0]]
         rows = sum(counts if isinstance(expressions, Query) else counts[:1])
-        facts = [rows, shard_rows, has_shards]
-        rows, shard_rows, has_shards = json.loads(control.announce(json.dumps(facts))[0])
+        facts = [rows, shard_rows, has_shards, False]
+        if role == "evh" and (gallery := tables[1]) is not None and gallery.rows > rows:
+            if step := _native.gallery_step(job.job, tables):
+                facts = [gallery.rows, -(-shard_rows // step) * step, True, True]
+            else:
+                facts[1] = -(-shard_rows // _ROW_STEP) * _ROW_STEP
+        agreed = json.loads(control.announce(json.dumps(facts))[0])
+        rows, shard_rows, has_shards, cuts_gallery = agreed
+        _check_shard_rows(shard_rows, _GALLERY_STEP if cuts_gallery else _ROW_STEP)
         if not has_shards:
             warn(control.run(job.job, tables, (output, to), None, None)[1])
             return
         # A shard of no rows finds every mismatch before a task starts.
-        warn(control.run(job.job, tables, (None, to), (0, 0), None)[1])
+        warn(control.run(job.job, tables, (None, to), (0, 0, cuts_gallery), None)[1])
         starts = range(0, max(rows, 1), shard_rows)
-        shards = [(start, min(start + shard_rows, rows)) for start in starts]
+        shards = [(start, min(start + shard_rows, rows), cuts_gallery) for start in starts]
         with contextlib.closing(Tasks(client, job, identities, folder, advertise)) as tasks:
             parts = _do_shards(control, tasks, shards, timeout)
         opened = [Half.open(part) for part in parts if part]

@@ -118,6 +118,18 @@ fn can_be_sharded(py: Python, job: Source, tables: (Vec<Half>, Option<Half>)) ->
     })
 }
 
+/// The rows at whose multiples the job can cut its second table, if it can.
+#[pyfunction]
+fn gallery_step(py: Python, job: Source, tables: (Vec<Half>, Option<Half>)) -> Option<u64> {
+    let other = tables.1.as_ref()?;
+    let (schema, options) =
+        (schema(&tables.0, Some(other)), job.options().max_rows(other.0.rows()));
+    py.detach(|| Job::compile(&job.0, &schema, &options))
+        .ok()?
+        .can_shard_other()
+        .then(|| other.0.row_step())
+}
+
 /// Runs all three parties here, and returns the halves of the result and the job's warnings.
 #[pyfunction]
 fn run(
@@ -156,6 +168,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(results::decrypt, module)?)?;
     module.add_function(wrap_pyfunction!(columns_used, module)?)?;
     module.add_function(wrap_pyfunction!(can_be_sharded, module)?)?;
+    module.add_function(wrap_pyfunction!(gallery_step, module)?)?;
     module.add_function(wrap_pyfunction!(explain, module)?)?;
     module.add_function(wrap_pyfunction!(run, module)?)?;
     module.add_function(wrap_pyfunction!(sql::columns_read, module)?)?;

@@ -67,7 +67,7 @@ impl Party {
         job: Source,
         tables: (Vec<Half>, Option<Half>),
         output_and_recipient: (Option<PathBuf>, Option<PathBuf>),
-        shard: Option<(u64, u64)>,
+        shard: Option<(u64, u64, bool)>,
         parts: Option<Vec<Half>>,
     ) -> PyResult<(Option<Half>, Vec<String>)> {
         let (output, recipient) = output_and_recipient;
@@ -80,11 +80,20 @@ impl Party {
                 work = work.to(Recipient::open(file).inspect_err(declining)?);
             }
             work = output.into_iter().fold(work, Work::output);
-            work = shard.into_iter().fold(work, |work, (start, end)| work.shard(start..end));
+            work = shard.into_iter().fold(work, |work, (start, end, is_of_other)| {
+                if is_of_other { work.shard_against(start..end) } else { work.shard(start..end) }
+            });
             work = parts.into_iter().fold(work, |work, parts| {
                 work.merge(&parts.into_iter().map(|half| half.0).collect::<Vec<_>>())
             });
             Ok((party.run(&work)?.map(Half), party.warnings().to_vec()))
+        })
+    }
+
+    fn keep_galleries(&self, py: Python, bytes: u64) -> PyResult<()> {
+        self.with_party(py, |party| {
+            party.keep_galleries(bytes);
+            Ok(())
         })
     }
 

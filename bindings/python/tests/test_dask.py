@@ -48,9 +48,8 @@ def on_dask(clients, cluster, each_role):
             if role != "helper":
                 files |= {"inputs": [cluster / f"in.{role}"], "output": cluster / f"out.{role}"}
                 files |= {"against": against and cluster / f"other.{role}"}
-            jos.dask.run(
-                clients[role], role, expressions, shard_rows=SHARD, timeout=30, **files, **options
-            )
+            settings = {"shard_rows": SHARD, "timeout": 30} | options
+            jos.dask.run(clients[role], role, expressions, **files, **settings)
 
         each_role(drive)
         assert not [path for path in cluster.iterdir() if path.is_dir()]
@@ -83,6 +82,18 @@ def test_rows_totals_and_pairs_agree_with_one_machine(on_dask):
     ranks = on_dask("r = count(other.b < a)", table, against={"b": b[:3]})["r"]
     assert np.array_equal(ranks, (b[:3] < a[:, None]).sum(axis=1))
     assert on_dask("n = count()", columns(0)[2])["n"].tolist() == [0]
+
+
+def test_a_long_gallery_is_what_is_cut(on_dask, monkeypatch):
+    gallery = np.random.default_rng(1).integers(-128, 128, (2500, 1024), dtype="i1")
+    probes, cuts, do_shards = gallery[[7, 2499, 1100]] // 2, [], jos.dask._do_shards
+    monkeypatch.setattr(jos.dask, "_do_shards", lambda *it: cuts.append(it[2]) or do_shards(*it))
+    job = ["_d = squared_distance(u, other.u)", "row = argmin(_d)", "total = sum(_d)"]
+    result = on_dask(job, {"u": probes}, against={"u": gallery}, shard_rows=1024)
+    distances = ((probes[:, None].astype("i8") - gallery) ** 2).sum(axis=2)
+    assert result["row"].tolist() == [7, 2499, 1100]
+    assert np.array_equal(result["total"], distances.sum(axis=1))
+    assert cuts[0] == [(0, 1024, True), (1024, 2048, True), (2048, 2500, True)]
 
 
 @pytest.mark.parametrize("victim", ["kh", "helper"])

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use jos::{Job, Local, lab};
+use jos::{Column, Half, Job, Local, lab};
 
 use super::Bench;
 use super::workload::Workload;
@@ -22,7 +22,10 @@ const BYTES_PER_BIT: f64 = 0.75;
 
 pub struct Measurement<'a> {
     pub op: &'a str,
+    pub bits: u32,
     pub rows: u64,
+    /// In one pass: the rows, or for `match` its comparisons.
+    pub operations: u64,
     pub ns_per_op: f64,
     pub party_ns: f64,
     /// CPU time of the busiest party, in the kernel too.
@@ -51,16 +54,18 @@ fn middle(mut times: Vec<Duration>) -> Option<Duration> {
     times.get(times.len() / 2).copied()
 }
 
-/// Refuses a size that would only end in the operating system killing the process.
-fn check_memory(job: &Job, rows: u64) -> Result<()> {
+fn row_bytes(job: &Job) -> f64 {
     let bits = |field: &jos::Field| match field.ty() {
         jos::Type::Bool => 3.0,
         jos::Type::Bits(bits) => f64::from(bits.max(32)),
         _ => 40.0,
     };
-    let needed = BYTES_PER_BIT
-        * rows as f64
-        * job.inputs().iter().chain(job.outputs()).map(bits).sum::<f64>();
+    BYTES_PER_BIT * job.inputs().iter().chain(job.outputs()).map(bits).sum::<f64>()
+}
+
+/// Refuses a size that would only end in the operating system killing the process.
+pub fn check_memory(rows: u64, row_bytes: f64) -> Result<()> {
+    let needed = rows as f64 * row_bytes;
     let info = std::fs::read_to_string("/proc/meminfo").unwrap_or_default();
     let available = info.lines().find_map(|line| {
         line.strip_prefix("MemAvailable:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
@@ -85,12 +90,12 @@ impl<'a> Measurement<'a> {
         let affordable = BITS_PER_PASS / job.cost().wire_bits.max(1.0);
         let usual_rows = (1 << (affordable as u64).max(1024).ilog2()).min(most_rows);
         let rows = bench.rows.unwrap_or(if job.can_be_sharded() { usual_rows } else { TABLE_ROWS });
-        check_memory(job, rows)?;
+        check_memory(rows, row_bytes(job))?;
         let workload = Workload::new(
             op,
             bench.variant.as_deref().unwrap_or_default(),
             job,
-            bench.bits,
+            bench.bits(),
             bench.parameter(op),
             rows as usize,
         );
@@ -99,12 +104,33 @@ impl<'a> Measurement<'a> {
             lab::forget_seed(&mut evh, &mut kh);
         }
 
-        // The first run plans the job and touches the memory of the results, which later ones reuse.
-        let mut results = Some(local.run(job, &evh, &kh)?);
+        let (measured, results) =
+            Measurement::of(bench, local, op, rows, |local| local.run(job, &evh, &kh))?;
+        let wrong = workload.wrong_rows(op, &results[0]);
+        let can_err = !job.warnings().is_empty();
+        if wrong > 0 && !can_err {
+            return Err(Error::Run(format!(
+                "`{op}` gave {wrong} wrong results in {rows} rows: please report this"
+            )));
+        }
+        let error_rate = can_err.then(|| wrong as f64 / rows as f64);
+        Ok(Measurement { plain_ns: workload.plain_ns, error_rate, ..measured })
+    }
+
+    /// Times `run`, which does so many `operations`, and decrypts its last result.
+    pub fn of(
+        bench: &Bench,
+        local: &mut Local,
+        op: &'a str,
+        operations: u64,
+        run: impl Fn(&mut Local) -> jos::Result<(Half, Half)>,
+    ) -> Result<(Measurement<'a>, Vec<Column<'static>>)> {
+        // The first run plans the job, prepares any gallery, and touches the memory of the results, which later ones reuse.
+        let mut results = Some(run(local)?);
         let mut pass = |local: &mut Local| {
             results.take().into_iter().for_each(|old| lab::recycle(local, old));
             let started = Instant::now();
-            results = Some(local.run(job, &evh, &kh)?);
+            results = Some(run(local)?);
             Ok(started.elapsed())
         };
         lab::time_parties(local, true);
@@ -123,28 +149,24 @@ impl<'a> Measurement<'a> {
         )?;
 
         let (stats, (evh, kh)) = (local.stats(), results.expect("a pass ran"));
-        let wrong = workload.wrong_rows(op, &jos::decrypt(&evh, &kh)?[0]);
-        let can_err = !job.warnings().is_empty();
-        if wrong > 0 && !can_err {
-            return Err(Error::Run(format!(
-                "`{op}` gave {wrong} wrong results in {rows} rows: please report this"
-            )));
-        }
-        let per_row = |time: Duration| time.as_nanos() as f64 / rows as f64;
-        Ok(Measurement {
+        let per_row = |time: Duration| time.as_nanos() as f64 / operations as f64;
+        let measured = Measurement {
             op,
-            rows,
+            bits: bench.bits(),
+            rows: operations,
+            operations,
             ns_per_op: per_row(wall),
             party_ns: per_row(party),
             // In memory the kernel has no part, and a party does nothing but compute.
             cpu_ns: per_row(middle(cpu_times).unwrap_or(party)),
-            wire_bits: 8.0 * stats.wire_bytes as f64 / rows as f64,
-            busiest_link_bits: 8.0 * lab::busiest_link_bytes(local) as f64 / rows as f64,
+            wire_bits: 8.0 * stats.wire_bytes as f64 / operations as f64,
+            busiest_link_bits: 8.0 * lab::busiest_link_bytes(local) as f64 / operations as f64,
             rounds: stats.rounds,
-            plain_ns: workload.plain_ns,
+            plain_ns: 0.0,
             floor_ns: middle(floors).map(per_row),
-            error_rate: can_err.then(|| wrong as f64 / rows as f64),
-        })
+            error_rate: None,
+        };
+        Ok((measured, jos::decrypt(&evh, &kh)?))
     }
 }
 

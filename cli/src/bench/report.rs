@@ -1,6 +1,5 @@
 //! Printing measurements.
 
-use jos::Job;
 use serde_json::json;
 
 use super::Bench;
@@ -9,7 +8,7 @@ use crate::terminal::print;
 use jos_table::Result;
 
 pub fn list() -> Result<()> {
-    let protocols = Job::protocols();
+    let protocols = super::variants();
     let mut ops: Vec<&str> = Vec::new();
     for (op, _) in &protocols {
         if !ops.contains(op) {
@@ -53,18 +52,24 @@ pub struct Report<'a> {
 impl<'a> Report<'a> {
     pub fn start(bench: &'a Bench, simd: &'a str) -> Result<Report<'a>> {
         if !bench.json {
-            let Bench { link, threads, bits, precision, .. } = bench;
+            let Bench { link, threads, precision, .. } = bench;
             let inputs = if bench.computed { "computed" } else { "fresh" };
             let variant = bench
                 .variant
                 .as_ref()
                 .map_or(String::new(), |variant| format!(", variant {variant}"));
+            let is_match = bench.ops == [super::matching::OP];
+            let width = if is_match {
+                format!("inputs, {} probes", bench.probes)
+            } else {
+                format!("{}-bit inputs", bench.bits())
+            };
             print(format_args!(
                 "CPU: {}, back end: {simd}, link: {link}, threads: {threads}",
                 cpu_name()
             ))?;
             print(format_args!(
-                "{inputs} {bits}-bit inputs, precision {precision}{variant}; times in microseconds per operation\n"
+                "{inputs} {width}, precision {precision}{variant}; times in microseconds per operation\n"
             ))?;
             print(format_args!(
                 "{:8}{:>11}{:>11}{:>10}{:>11}{:>11}{:>11}{:>10}{:>7}{:>11}",
@@ -78,7 +83,7 @@ impl<'a> Report<'a> {
         let bench = self.bench;
         if bench.json {
             self.entries.push(json!({
-                "op": m.op, "bits": bench.bits, "link": bench.link.to_string(), "threads": bench.threads, "rows": m.rows,
+                "op": m.op, "bits": m.bits, "link": bench.link.to_string(), "threads": bench.threads, "rows": m.rows, "operations": m.operations,
                 "simd": self.simd, "ns_per_op": m.ns_per_op, "party_ns": m.party_ns, "cpu_ns": m.cpu_ns, "wire_bits": m.wire_bits,
                 "rounds": m.rounds, "plain_ns": m.plain_ns, "floor_ns": m.floor_ns,
                 "variant": bench.variant.as_deref().unwrap_or("default"), "computed": bench.computed, "precision": bench.precision,

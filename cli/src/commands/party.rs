@@ -103,6 +103,8 @@ impl Party {
 
         let mut party =
             connector().timeout(self.timeout).notices(|notice| terminal::say(notice)).connect()?;
+        // No second job will come.
+        party.keep_galleries(0);
         let started = Instant::now();
         let progress = jos::Progress::default();
         let work = recipient.into_iter().fold(self.work(&halves)?, Work::to).progress(&progress);

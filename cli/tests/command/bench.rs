@@ -79,3 +79,22 @@ fn whole_tables_are_timed_and_checked() {
         );
     }
 }
+
+#[test]
+fn matching_is_timed_and_checked() {
+    let variants = [("masked --bits 640", 10), ("hamming --bits 77", 1), ("nearest --bits 40", 1)];
+    for ((variant, rotations), link) in variants.into_iter().zip(["tls", "tcp", "memory"]) {
+        let entry =
+            bench(&format!("--op match --variant {variant} --rows 100 --probes 3 --link {link}"));
+        assert_eq!(
+            (&entry["rows"], &entry["operations"]),
+            (&100.into(), &(300 * rotations).into())
+        );
+        assert!(
+            ["ns_per_op", "cpu_ns", "wire_bits", "plain_ns"]
+                .iter()
+                .all(|field| entry[field].as_f64() > Some(0.0)),
+            "{entry}"
+        );
+    }
+}

@@ -25,7 +25,7 @@ pub(crate) struct Carried {
     pub results: Scope,
     /// That of each input.
     pub inputs: Vec<Scope>,
-    /// What each [`Port::Carried`] stands for.
+    /// What each [`Port::Carried`] or [`Port::OfRow`] stands for.
     pub wires: Vec<Wire>,
     indexes: rustc_hash::FxHashMap<Wire, u32>,
 }
@@ -34,7 +34,7 @@ impl Carried {
     pub(super) fn scope_of(&self, port: Port) -> Scope {
         match port {
             Port::Term { .. } => self.totals,
-            Port::Value { input, .. } | Port::Key { input, .. } => {
+            Port::Value { input, .. } | Port::Key { input, .. } | Port::Summed { input, .. } => {
                 self.inputs.get(input as usize).copied().unwrap_or_default()
             }
             _ => Scope::Row,
@@ -48,6 +48,11 @@ impl Graph {
         if self.node(wire).scope != Scope::Total {
             return wire;
         }
+        self.computed_earlier(wire, |index| Port::Carried { index })
+    }
+
+    /// `wire` as loads of the `port` that has each piece's number.
+    pub fn computed_earlier(&mut self, wire: Wire, port: impl Fn(u32) -> Port) -> Wire {
         let (kind, knowers) = (self.kind(wire), self.knowers(wire));
         let load = |shift| {
             let piece = self.field(wire, shift, 32, kind.min(Kind::W32));
@@ -59,7 +64,7 @@ impl Graph {
                 wires.push(piece);
                 wires.len() as u32 - 1
             });
-            self.load(kind.min(Kind::W32), Port::Carried { index }, self.knowers(piece))
+            self.load(kind.min(Kind::W32), port(index), self.knowers(piece))
         };
         let pieces: Vec<Wire> = (0..kind.bits()).step_by(32).map(load).collect();
         let joined = self.join(&pieces, kind);

@@ -5,6 +5,7 @@ use std::ops::Range;
 use jos_kernels::{Kind, Op, Place};
 
 use crate::Role;
+use crate::role::Knowers;
 
 /// The buffers of a party. Those of its peers are indexed by `Role::side_of`.
 pub(crate) mod bank {
@@ -31,8 +32,14 @@ pub(crate) enum Port {
     Term { pass: u32, term: u32, candidate: u32, limb: u32, role: Role },
     /// One party's part of a tallied term's bit, in one member of each group of rows.
     Bit { term: u32, member: u32, role: Role },
-    /// One party's dot product for each pair of rows.
-    Dot { dot: u32, role: Role },
+    /// A limb of one party's dot product for each pair of rows, at one rotation.
+    Dot { product: u32, turn: u32, limb: u32, role: Role },
+    /// In a sweep, a word of a group of elements, as these parties have it.
+    Word { strand: u32, word: u32, knowers: Knowers },
+    /// A limb of one party's part of a sum over the elements of each row. `input` is one of those that it reads.
+    Summed { sum: u32, limb: u32, role: Role, input: u32 },
+    /// A limb or a plane that was computed for a row of the input or of the second table, in each pair that has the row.
+    OfRow { index: u32, side: usize },
     /// A limb or a plane that was computed from totals, and is the same in all rows that they cover.
     Carried { index: u32 },
     /// Whether a row is from one of the stacked tables that have this input.

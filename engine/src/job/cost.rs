@@ -125,21 +125,32 @@ impl Plan {
         }
     }
 
+    /// With its sums over elements. Those of one program share their rounds.
+    fn cost_with_sums(&self, stage: &Stage) -> Cost {
+        let mut groups = std::collections::BTreeMap::new();
+        for sweep in stage.sums.iter().map(|&sum| &self.sweeps.sums[sum]) {
+            *groups.entry(sweep.stage).or_insert(0.0) += sweep.groups as f64;
+        }
+        let sums = groups
+            .into_iter()
+            .map(|(stage, groups)| self.sweeps.stages[stage].1.cost().repeated(1, groups));
+        // Pairs have them of their two rows.
+        sums.filter(|_| !self.has_pairs).fold(stage.cost(), Cost::then)
+    }
+
     /// For each row of the input. Each also takes part in one match of each tournament.
     pub(super) fn cost_of(&self, pass: &Pass) -> Cost {
         let share = |rows: u64| rows as f64 / self.choices.rows.max(1) as f64;
         match *pass {
             Pass::Map { stage, rows: Rows::Input, .. } => {
-                stage.cost().repeated(1, (!self.has_pairs).into())
+                self.cost_with_sums(stage).repeated(1, (!self.has_pairs).into())
             }
             Pass::Map { stage, rows: Rows::Count(rows), .. } => {
-                stage.cost().repeated(1, if rows > 1 { share(rows) } else { 0.0 })
+                self.cost_with_sums(stage).repeated(1, if rows > 1 { share(rows) } else { 0.0 })
             }
             Pass::Fold(fold) | Pass::Pairs(fold) => {
                 let stages = &self.folds[fold].stages;
-                stages
-                    .terms
-                    .cost()
+                self.cost_with_sums(&stages.terms)
                     .then(stages.tallies.cost().repeated(1, 1.0 / f64::from(TALLY_ROWS)))
                     .then(stages.matches.cost())
                     .repeated(

@@ -7,7 +7,7 @@ use crate::error::refuse;
 use crate::{Result, Role};
 
 /// What the system, and the control group of this process, would still give it. `None` if that is not known.
-fn available() -> Option<u64> {
+pub(crate) fn available() -> Option<u64> {
     let number = |file: &str, key: &str| {
         read_to_string(file)
             .ok()?

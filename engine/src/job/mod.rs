@@ -24,12 +24,13 @@ pub use cache::JobCache;
 pub use cost::Cost;
 pub(crate) use cost::{Pacing, expected_comparisons};
 pub use explain::PlanStep;
+pub(crate) use memory::available as available_memory;
 pub use options::{Favor, Options};
 pub(crate) use passes::{Pass, Rows, Target};
 pub(crate) use plan::{Folding, Plan};
-pub(crate) use stage::Stage;
+pub(crate) use stage::{Carry, Stage};
 
-/// With fewer rows in either table, lifting codes for a dot product costs more than it saves.
+/// With fewer rows in either table, lifting narrow codes for a dot product costs more than it saves, unless they are kept.
 const DOT_PRODUCT_ROWS: u64 = 32;
 
 /// With fewer rows, the pass that tallies bits costs more than it saves.
@@ -171,6 +172,12 @@ impl Job {
         self.has_other() || self.outline.has_shards
     }
 
+    /// Whether the second table can be [cut into shards](crate::Work::shard_against). It cannot if the job reads it again with
+    /// its totals, as in `count(d == min(d))`.
+    pub fn can_shard_other(&self) -> bool {
+        self.has_other() && self.outline.has_shards && self.outline.folds.len() == 1
+    }
+
     pub(crate) fn check_shardable(&self) -> Result<()> {
         if self.outline.holds_tables && !self.can_be_sharded() {
             refuse!(
@@ -200,8 +207,12 @@ impl Job {
     }
 
     pub(crate) fn on_fresh_inputs(&self) -> Arc<Plan> {
-        self.plan(self.inputs.iter().map(Stored::fresh).collect(), self.choices)
-            .expect("its outline had no fault")
+        self.on_inputs(true)
+    }
+
+    pub(crate) fn on_inputs(&self, fresh: bool) -> Arc<Plan> {
+        let inputs = self.inputs.iter().map(|field| Stored { fresh, ..Stored::fresh(field) });
+        self.plan(inputs.collect(), self.choices).expect("its outline had no fault")
     }
 
     /// Which of the `tables` holds `input`, and in which column.
@@ -311,6 +322,11 @@ impl Job {
         if inputs.extent != Extent::Whole {
             self.check_shardable()?;
         }
+        if matches!(inputs.extent, Extent::OtherShard | Extent::OtherMerge)
+            && !self.can_shard_other()
+        {
+            return Err(Error::input("the job does not read the second table exactly once, so that table cannot be cut: cut the input instead").into());
+        }
         let tables = &inputs.tables;
         let places = self.places(&inputs)?;
         let stored = || {
@@ -362,7 +378,9 @@ impl Job {
                     } else {
                         self.choices.rows
                     },
-                    dot_products: inputs.has_other && rows.min(other_rows) >= DOT_PRODUCT_ROWS,
+                    dot_products: inputs.has_other
+                        && other_rows >= DOT_PRODUCT_ROWS
+                        && (rows >= DOT_PRODUCT_ROWS || inputs.is_other_recurring),
                     tallies: favor == Favor::Bits && !inputs.has_other && rows >= TALLIED_ROWS,
                     ..self.choices
                 },

@@ -115,6 +115,13 @@ impl Plan {
     pub fn passes(&self, extent: Extent) -> Vec<Pass<'_>> {
         let finish = Pass::Map { stage: &self.last, rows: self.result_rows, into: Target::Result };
         let passes = |&step: &Step| match (step, extent, self.result_rows) {
+            (Step::Make(Product::Totals(fold)), Extent::OtherMerge, _) => {
+                [Some(Pass::MergeTotals(fold)), None]
+            }
+            (Step::Finish, Extent::OtherShard, _) => {
+                let stage = &self.folds[0].stages.subtotals;
+                [Some(Pass::Map { stage, rows: Rows::Input, into: Target::Subtotals(0) }), None]
+            }
             (Step::Finish, Extent::Merge { .. }, Rows::Input) => [Some(Pass::MergeRows), None],
             (_, Extent::Merge { .. }, Rows::Input) => [None, None],
             (Step::Make(Product::Totals(fold)), Extent::Merge { .. }, _) => {

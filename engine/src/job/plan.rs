@@ -9,7 +9,7 @@ use super::passes::Step;
 use super::{Rows, Stage};
 use crate::circuit::Port;
 use crate::net::Pace;
-use crate::plan::{self, Choices, Line, Outline, Recipe, Stages, Table, Term};
+use crate::plan::{self, Choices, Line, Outline, Recipe, Stages, Sweep, Sweeps, Table, Term};
 use crate::share::{Remarks, Stored};
 use crate::{Result, Role};
 
@@ -24,10 +24,7 @@ pub(crate) struct Folding {
 pub(crate) struct Plan {
     pub inputs: Vec<Stored>,
     pub choices: Choices,
-    /// For each Hamming distance that is a dot product, the words of its vectors.
-    pub dot_words: Vec<usize>,
-    /// From the codes of the input, and of the second table, to those vectors.
-    pub vectors: [Stage; 2],
+    pub sweeps: Sweeps<Stage>,
     /// Each may use the totals of those before it.
     pub folds: Vec<Folding>,
     /// Whether they run over the pairs of rows of two tables.
@@ -59,7 +56,15 @@ impl Plan {
         let circuit = plan::plan(recipe, outline, &inputs, choices)?;
         debug_assert_eq!(circuit.outline(), *outline);
         let plan::Circuit {
-            graph, results, folds, tables, result_rows, outputs, explanation, ..
+            graph,
+            results,
+            folds,
+            sweeps,
+            tables,
+            result_rows,
+            outputs,
+            explanation,
+            ..
         } = circuit;
         let stage = |results: &_| Stage::new(&graph, results);
         let passes = folds.passes.into_iter().map(|pass| Folding {
@@ -70,8 +75,7 @@ impl Plan {
         let mut plan = Plan {
             inputs,
             choices,
-            dot_words: folds.dot_words,
-            vectors: folds.vectors.each_ref().map(stage),
+            sweeps: sweeps.map(stage),
             has_pairs: folds.has_other,
             tables: tables.into_iter().map(|table| Some(table?.map(stage))).collect(),
             result_rows: result_rows
@@ -89,11 +93,8 @@ impl Plan {
             #[cfg(test)]
             fault_is_live: graph.fault_is_live(&results),
         };
-        let loads = plan.stages().flat_map(|stage| stage.programs[Role::Helper as usize].loads());
-        let inputs = loads.filter_map(|(port, _)| match port {
-            Port::Key { input, .. } => Some(input as usize),
-            _ => None,
-        });
+        let inputs =
+            plan.loaded_pieces(Role::Helper, |_| true).into_iter().map(|(input, _)| input as usize);
         plan.helper_inputs = BTreeSet::from_iter(inputs).into_iter().collect();
         plan.steps = plan.ordered();
         Ok(plan)
@@ -111,12 +112,63 @@ impl Plan {
     pub fn stages(&self) -> impl Iterator<Item = &Stage> {
         let folds = self.folds.iter().flat_map(|folding| folding.stages.all());
         let tables = self.tables.iter().flatten().flat_map(Table::stages);
-        self.vectors
-            .iter()
-            .chain(folds)
-            .chain(tables)
-            .chain([&self.last])
-            .flat_map(Stage::with_carry)
+        let sweeps = self.sweeps.stages.iter().map(|(_, stage)| stage);
+        sweeps.chain(folds).chain(tables).chain([&self.last]).flat_map(Stage::with_all_before)
+    }
+
+    /// The pair's table that has `input`, or that of all rows.
+    pub fn side_of(&self, input: u32) -> usize {
+        (self.has_pairs && self.inputs[input as usize].field.is_of_other()).into()
+    }
+
+    /// Those of one `side` that the dot products of `stage` need.
+    pub fn lifts_of(&self, stage: &Stage, side: usize) -> BTreeSet<usize> {
+        stage.products.iter().map(|&product| self.sweeps.products[product].lifts[side]).collect()
+    }
+
+    /// The inputs of `sweep` that `role` has a share of and needs.
+    pub fn swept_inputs(&self, sweep: &Sweep, role: Role) -> BTreeSet<u32> {
+        let inputs =
+            self.sweeps.stage(sweep).programs[role as usize].loads().filter_map(|(port, _)| {
+                match port {
+                    Port::Word { strand, .. } => sweep.strands[strand as usize].input,
+                    _ => None,
+                }
+            });
+        inputs.collect()
+    }
+
+    /// The input and the piece of all that `role` loads, in its stages and in the sweeps that `will_run`.
+    pub fn loaded_pieces(
+        &self,
+        role: Role,
+        will_run: impl Fn(&Sweep) -> bool,
+    ) -> BTreeSet<(u32, u32)> {
+        let (mut pieces, mut swept) = (BTreeSet::new(), BTreeSet::new());
+        for stage in self.stages() {
+            pieces.extend(stage.programs[role as usize].loads().filter_map(
+                |(port, _)| match port {
+                    Port::Value { input, piece } | Port::Key { input, piece } => {
+                        Some((input, piece))
+                    }
+                    _ => None,
+                },
+            ));
+            let lifts = [0, 1]
+                .into_iter()
+                .flat_map(|side| self.lifts_of(stage, side))
+                .map(|lift| &self.sweeps.lifts[lift]);
+            let sweeps = stage.sums.iter().map(|&sum| &self.sweeps.sums[sum]).chain(lifts);
+            swept.extend(
+                sweeps
+                    .filter(|sweep| will_run(sweep))
+                    .flat_map(|sweep| self.swept_inputs(sweep, role)),
+            );
+        }
+        let all_of =
+            |input: u32| (0..self.inputs[input as usize].limbs()).map(move |piece| (input, piece));
+        pieces.extend(swept.into_iter().flat_map(all_of));
+        pieces
     }
 
     pub fn has_digest(&self) -> bool {
@@ -131,7 +183,7 @@ impl Plan {
             write!(
                 hasher,
                 "{:?}",
-                (&self.last, &self.folds, &self.vectors, &self.tables, &self.outputs, pace)
+                (&self.last, &self.folds, &self.sweeps, &self.tables, &self.outputs, pace)
             )
             .and_then(|()| hasher.flush())
             .expect("hashing cannot fail");

@@ -1,6 +1,6 @@
 //! The programs of one pass over rows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Cost;
 use crate::circuit::{self, Graph, Port, Program, Step, Wire, bank};
@@ -22,9 +22,14 @@ pub(crate) struct Stage {
     pub input: Option<usize>,
     /// What must run first, if the rows use totals.
     pub carry: Option<Box<Carry>>,
+    /// For pairs, what runs first on the rows of the input, and on those of the second table.
+    pub of_rows: [Option<Box<Carry>>; 2],
+    /// The sums over elements, and the dot products, that it loads.
+    pub sums: BTreeSet<usize>,
+    pub products: BTreeSet<usize>,
 }
 
-/// From totals to the values that are the same in all the rows of a stage.
+/// Makes values that are the same in many rows of a stage: from totals, or from one row of a pair.
 #[derive(Debug)]
 pub(crate) struct Carry {
     pub stage: Stage,
@@ -33,10 +38,16 @@ pub(crate) struct Carry {
 }
 
 impl Carry {
-    fn of(graph: &Graph, programs: &[Program; 3]) -> Option<Box<Carry>> {
+    fn of(
+        graph: &Graph,
+        programs: &[Program; 3],
+        port: impl Fn(u32) -> Port,
+    ) -> Option<Box<Carry>> {
         let loads = programs.each_ref().map(|program| {
-            let carried = program.loads().filter_map(|(port, lines)| match port {
-                Port::Carried { index } => Some((index, lines)),
+            let carried = program.loads().filter_map(|(loaded, lines)| match loaded {
+                Port::Carried { index } | Port::OfRow { index, .. } if loaded == port(index) => {
+                    Some((index, lines))
+                }
                 _ => None,
             });
             BTreeMap::from_iter(carried)
@@ -45,9 +56,8 @@ impl Carry {
             .each_ref()
             .map(|loads| loads.keys().map(|&index| graph.carried.wires[index as usize]).collect());
         let has_any = loads.iter().any(|loads| !loads.is_empty());
-        let ports = loads.map(|loads| {
-            loads.into_iter().map(|(index, lines)| (Port::Carried { index }, lines)).collect()
-        });
+        let ports = loads
+            .map(|loads| loads.into_iter().map(|(index, lines)| (port(index), lines)).collect());
         has_any.then(|| Box::new(Carry { stage: Stage::new(graph, &results), ports }))
     }
 }
@@ -70,12 +80,28 @@ impl Stage {
             }
             _ => None,
         });
-        Stage { least_blocks, input, carry: Carry::of(graph, &programs), programs }
+        let (mut sums, mut products) = (BTreeSet::new(), BTreeSet::new());
+        for (port, _) in programs.iter().flat_map(Program::loads) {
+            match port {
+                Port::Summed { sum, .. } => _ = sums.insert(sum as usize),
+                Port::Dot { product, .. } => _ = products.insert(product as usize),
+                _ => {}
+            }
+        }
+        let carry = Carry::of(graph, &programs, |index| Port::Carried { index });
+        let of_rows =
+            [0, 1].map(|side| Carry::of(graph, &programs, |index| Port::OfRow { index, side }));
+        Stage { least_blocks, input, carry, of_rows, sums, products, programs }
     }
 
     /// Its carry, if it has one, and itself.
     pub fn with_carry(&self) -> impl Iterator<Item = &Stage> {
         self.carry.iter().map(|carry| &carry.stage).chain([self])
+    }
+
+    /// As [`Stage::with_carry`], and those that run on the rows of its pairs.
+    pub fn with_all_before(&self) -> impl Iterator<Item = &Stage> {
+        self.of_rows.iter().flatten().map(|carry| &carry.stage).chain(self.with_carry())
     }
 
     /// Read off the frames of the programs themselves.

@@ -8,8 +8,8 @@ use super::custody::Release;
 use super::offer::{self, Offer};
 use super::session::pair_seed;
 use super::{Holding, Server, Source, Work};
-use crate::bytes::{Reader, put_text};
-use crate::run::{Agreement, Inputs, Seed, random_bytes};
+use crate::bytes::{Reader, put_list, put_text};
+use crate::run::{Agreement, Inputs, Needs, Seed, Stock, random_bytes};
 use crate::share::{Destination, Header};
 use crate::{Error, Field, Half, Job, Result, Role, Schema};
 
@@ -111,6 +111,23 @@ impl Server {
         Ok(agreement)
     }
 
+    /// What this party and each peer have kept of what a job `needs`.
+    pub(super) fn compare_stocks(&mut self, needs: &Needs) -> Result<[Stock; 3]> {
+        let write = |stock: &Stock, _, out: &mut Vec<u8>| {
+            put_list(out, stock.as_deref().unwrap_or(&[]), |out, run| {
+                put_list(out, run.as_slice(), |out, run| out.extend(run))
+            })
+        };
+        let read = |_, bytes: &mut Reader| {
+            let runs = bytes.list(|bytes| Some(bytes.list(Reader::array)?.first().copied()))?;
+            [0, needs.len()]
+                .contains(&runs.len())
+                .then(|| Some(runs).filter(|runs| !runs.is_empty()))
+        };
+        let (own, [first, second]) = self.confer(Ok(self.shelf.stock(needs)), write, read)?;
+        Ok([own, first, second])
+    }
+
     /// The KH gives the helper the seeds that its programs load, and no others. The helper returns them.
     pub(super) fn hand_over_seeds(
         &mut self,
@@ -159,6 +176,11 @@ impl Server {
             names: holding.names.clone(),
             window: holding.window.clone(),
             has_other: holding.has_other,
+            // The helper has not heard of the tables yet.
+            is_other_recurring: match self.mesh.role {
+                Role::Helper => self.shelf.limit() > 0,
+                _ => self.shelf.recognizes(holding.inputs([0; 16]).other()),
+            },
             extent: holding.extent,
             parts: headers(&holding.parts),
             folded_rows: holding.folded_rows,
@@ -185,6 +207,7 @@ impl Server {
             names,
             window: window.clone(),
             has_other: *has_other,
+            is_other_recurring: offers.iter().all(|offer| offer.is_other_recurring),
             extent: *extent,
             parts: parts.iter().collect(),
             result_identity,

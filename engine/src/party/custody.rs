@@ -30,7 +30,7 @@ impl Custody {
         job: &[String],
         recipient: Option<Recipient>,
     ) -> Result<Release> {
-        let is_shard = matches!(holding.extent, Extent::Shard { .. });
+        let is_shard = matches!(holding.extent, Extent::Shard { .. } | Extent::OtherShard);
         for half in holding.tables.iter_mut().chain(&mut holding.parts) {
             if half.check_unsealed().is_err() {
                 *half = half.unseal(&self.key)?;

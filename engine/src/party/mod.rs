@@ -16,6 +16,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::bytes::put_text;
+use crate::job::available_memory;
 use crate::{Error, Half, Result, Role, Stats};
 use agree::refusal;
 pub use connector::Connector;
@@ -25,6 +26,11 @@ pub(crate) use work::{Holding, Portion, Source};
 
 /// Between jobs, each connection carries a few bytes this often, so that no NAT or proxy forgets it.
 const KEEP_ALIVE: Duration = Duration::from_millis(500);
+
+/// Unless it is told otherwise, a party has this part of the free memory for second tables,
+const GALLERY_SHARE: u64 = 4;
+/// or this many bytes if the system does not say what is free.
+const ASSUMED_MEMORY: u64 = 2 << 30;
 
 /// One of the three parties. It keeps its connections alive, and runs job after job.
 ///
@@ -40,7 +46,10 @@ pub struct Party {
 }
 
 impl Party {
-    fn of(server: Server) -> Result<Party> {
+    fn of(mut server: Server) -> Result<Party> {
+        server
+            .shelf
+            .set_limit(available_memory().map_or(ASSUMED_MEMORY, |bytes| bytes / GALLERY_SHARE));
         let (role, server, (keeper, dropped)) =
             (server.mesh.role, Arc::new(Mutex::new(server)), channel());
         let idle = Arc::downgrade(&server);
@@ -65,6 +74,14 @@ impl Party {
     /// Which of the three this is.
     pub fn role(&self) -> Role {
         self.role
+    }
+
+    /// Sets the bytes in which it keeps second tables, once it has prepared their codes and vectors for a job. Later jobs against
+    /// the same table then skip that work. The default is a quarter of the memory that was free when it connected.
+    ///
+    /// A table is kept only if all three parties have room for it, and those that were unused for longest make that room.
+    pub fn keep_galleries(&mut self, bytes: u64) {
+        self.server().shelf.set_limit(bytes);
     }
 
     /// What the latest job cost this party: its own frames only.

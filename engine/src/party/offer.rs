@@ -21,6 +21,7 @@ pub(super) struct Offer {
     pub names: Vec<String>,
     pub window: Option<Range<u64>>,
     pub has_other: bool,
+    pub is_other_recurring: bool,
     pub extent: Extent,
     pub parts: Vec<Header>,
     pub folded_rows: u64,
@@ -53,8 +54,10 @@ impl Offer {
             Extent::Whole => (0, 0),
             Extent::Shard { first_row } => (1, first_row),
             Extent::Merge { rows } => (2, rows),
+            Extent::OtherShard => (3, 0),
+            Extent::OtherMerge => (4, 0),
         };
-        out.extend([self.has_other.into(), extent]);
+        out.extend([self.has_other.into(), self.is_other_recurring.into(), extent]);
         out.extend(
             [row, self.folded_rows, self.max_rows.unwrap_or(u64::MAX)]
                 .map(u64::to_le_bytes)
@@ -85,10 +88,13 @@ impl Offer {
                 _ => return None,
             },
             has_other: bytes.flag()?,
+            is_other_recurring: bytes.flag()?,
             extent: match (bytes.u8()?, bytes.u64()?) {
                 (0, 0) => Extent::Whole,
                 (1, first_row @ ..=MAX_ROWS) => Extent::Shard { first_row },
                 (2, rows @ ..=MAX_ROWS) => Extent::Merge { rows },
+                (3, 0) => Extent::OtherShard,
+                (4, 0) => Extent::OtherMerge,
                 _ => return None,
             },
             folded_rows: bytes.u64().filter(|&rows| rows <= 2 * MAX_ROWS)?,

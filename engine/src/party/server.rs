@@ -10,7 +10,7 @@ use super::session::Session;
 use super::{Work, offer};
 use crate::job::JobCache;
 use crate::net::Mesh;
-use crate::run::Seat;
+use crate::run::{Seat, Shelf};
 use crate::stats::thread_time;
 use crate::{Half, Result, Role, Stats};
 
@@ -22,6 +22,7 @@ pub(crate) struct Server {
     /// The threads of a job, if not as many as the current rayon pool has.
     pub threads: Option<usize>,
     pub stats: Stats,
+    pub shelf: Shelf,
     pub(super) warnings: Vec<String>,
     /// The parties of a `Local` have none.
     pub(super) custody: Option<Custody>,
@@ -45,6 +46,7 @@ impl Server {
             spare: None,
             threads: None,
             stats: Stats::default(),
+            shelf: Shelf::default(),
             warnings: Vec::new(),
             custody,
             round_trip,
@@ -67,19 +69,28 @@ impl Server {
                 |_, _| Some(()),
             )?;
         }
+        let needs = agreement.needs();
+        let stocks = needs.as_ref().map(|needs| self.compare_stocks(needs)).transpose()?;
         let fresh_keys = self.hand_over_seeds(&agreement, &holding)?;
+        // The passes borrow the rest of this party.
+        let mut shelved = std::mem::take(&mut self.shelf);
+        let shelf = needs.zip(stocks).and_then(|(needs, stocks)| {
+            shelved.settle(&needs, stocks.each_ref(), agreement.inputs.result_identity)
+        });
         let tables = match role {
             Role::Helper => agreement.tables_of_helper(&fresh_keys),
-            _ => agreement.tables_of(role, &holding.tables),
+            _ => agreement.tables_of(role, &holding.tables, shelf),
         };
         self.stats = Stats { rows: agreement.inputs.rows(), ..Stats::default() };
         self.warnings.clone_from(&agreement.plan.warnings);
-        let seat = Seat { role, simd: self.simd, tables, parts: &holding.parts, destination };
+        let seat =
+            Seat { role, simd: self.simd, tables, parts: &holding.parts, destination, shelf };
         let done = agreement.execute(
             &mut Session::new(self, seeds, offer::round_trip(&offers)),
             vec![seat],
             work.progress.as_ref(),
         );
+        self.shelf = shelved;
         let prepared = done.and_then(|mut sinks| match work.output {
             Some(_) => self.mesh.while_waiting(|| sinks[0].prepare()).map(|()| sinks),
             None => Ok(sinks),

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use crate::error::refuse;
-use crate::run::{Extent, Inputs};
+use crate::run::{Extent, Inputs, SUBTOTAL};
 use crate::share::Identity;
 use crate::{Half, Job, Options, Progress, Query, Recipient, Result, Role};
 
@@ -23,6 +23,8 @@ pub(crate) enum Portion {
     Whole,
     /// These rows of the inputs.
     Shard(Range<u64>),
+    /// These rows of the second table.
+    OtherShard(Range<u64>),
     /// The inputs are the rows from this one on, of a table that is encrypted batch by batch.
     Batch(u64),
     /// The results of all shards, and the rows that they cover if those are not the inputs'.
@@ -58,6 +60,10 @@ pub(crate) struct Holding {
     pub folded_rows: u64,
 }
 
+fn is_subtotal(part: &Half) -> bool {
+    part.header.columns[0].field.name().starts_with(SUBTOTAL)
+}
+
 impl Holding {
     pub fn inputs(&self, result_identity: Identity) -> Inputs<'_> {
         let [tables, parts] = [&self.tables, &self.parts]
@@ -67,6 +73,7 @@ impl Holding {
             names: &self.names,
             window: self.window.clone(),
             has_other: self.has_other,
+            is_other_recurring: false,
             extent: self.extent,
             parts,
             result_identity,
@@ -130,6 +137,12 @@ impl<'a> Work<'a> {
     #[must_use]
     pub fn shard(self, rows: Range<u64>) -> Work<'a> {
         Work { portion: Portion::Shard(rows), ..self }
+    }
+
+    /// As [`Work::shard`], on these `rows` of the second table and all of the inputs, if the [job allows](Job::can_shard_other).
+    #[must_use]
+    pub fn shard_against(self, rows: Range<u64>) -> Work<'a> {
+        Work { portion: Portion::OtherShard(rows), ..self }
     }
 
     /// For a holder: makes the result of the whole job from the `parts` that all its shards gave, in
@@ -201,6 +214,15 @@ impl<'a> Work<'a> {
             Portion::Whole => (Extent::Whole, Vec::new()),
             Portion::Shard(_) => (Extent::Shard { first_row: 0 }, Vec::new()),
             &Portion::Batch(first_row) => (Extent::Shard { first_row }, Vec::new()),
+            Portion::OtherShard(_) if self.other.is_none() => {
+                refuse!(
+                    "there is no second table to cut: give one to match against, or cut the inputs"
+                )
+            }
+            Portion::OtherShard(_) => (Extent::OtherShard, Vec::new()),
+            Portion::Merge(parts, _) if self.other.is_some() && parts.iter().any(is_subtotal) => {
+                (Extent::OtherMerge, parts.clone())
+            }
             Portion::Merge(parts, rows) => {
                 (Extent::Merge { rows: rows.unwrap_or(first.rows()) }, parts.clone())
             }
@@ -240,7 +262,10 @@ impl<'a> Work<'a> {
             });
         }
         tables.sort_by_key(|half| half.header.identity);
-        tables.extend(self.other.cloned());
+        tables.extend(match (self.other, &self.portion) {
+            (Some(other), Portion::OtherShard(rows)) => Some(other.slice(rows.clone())?),
+            (other, _) => other.cloned(),
+        });
         let folded = &self.other.unwrap_or(first).header;
         Ok(Holding {
             tables,

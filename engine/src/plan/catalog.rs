@@ -151,7 +151,9 @@ impl Call<'_> {
     }
 
     pub fn code(&self, index: usize) -> &[crate::protocol::Secret] {
-        let Data::Code(bits) = &self.inputs[index] else { unreachable!("the entry takes codes") };
+        let Data::Code(super::code::Code::Bits(bits)) = &self.inputs[index] else {
+            unreachable!("the entry takes codes")
+        };
         bits
     }
 }
@@ -247,7 +249,8 @@ impl Job {
                     format!("{op} by {} with {parameters:?}", name_and_parameters(entry.variant).0);
                 let title = format!("{op} --variant {}", variant.unwrap_or("default"));
                 let recipe = move |planner: &mut Planner, inputs: Vec<Value>| {
-                    let inputs: Vec<Data> = inputs.into_iter().map(|input| input.data).collect();
+                    let inputs: Vec<Data> =
+                        inputs.iter().map(|input| input.data.spelled_out(planner)).collect();
                     let values = protocol(
                         planner,
                         &Call { inputs: &inputs, bits, parameters: &parameters },

@@ -5,6 +5,7 @@
 //! | `integer` | Secret integers with public ranges, and the rings that they need |
 //! | `number` | The three forms of number, their arithmetic and their error bounds |
 //! | `function` | Real functions |
+//! | `code`, `vector`, `sweep` | Wide values, which are one node each |
 //! | `aggregate` | Totals over rows |
 //! | `table` | Rows that move: shuffle, sort, compaction and scans |
 //! | `expression` | What the language's operators and names mean, and empty cells |
@@ -13,6 +14,7 @@
 
 mod aggregate;
 mod catalog;
+mod code;
 mod expression;
 mod float_output;
 mod function;
@@ -28,9 +30,11 @@ mod pattern;
 mod query;
 mod real;
 mod result_type;
+mod sweep;
 mod table;
 mod text;
 mod value;
+mod vector;
 
 use crate::circuit::{Graph, Scope, Wire};
 use crate::protocol::Context;
@@ -42,6 +46,7 @@ use integer::Integers;
 use notes::Notes;
 pub(crate) use outputs::Output;
 pub(crate) use query::{Line, Source, of_query};
+pub(crate) use sweep::{INPUT, OTHER, Product, Sweep, Sweeps};
 pub(crate) use table::{Change, Content, Direction, MAX_HELD_ROWS, Results, Sorting, Table};
 pub(crate) use value::Value;
 
@@ -65,7 +70,7 @@ pub(crate) struct Choices {
     pub row_limit: u64,
     /// The rows that there are, if the job holds them in intermediate tables. Its outline does not depend on them.
     pub rows: u64,
-    /// Whether Hamming distances between two tables are dot products.
+    /// Whether popcounts between two tables are dot products for narrow codes too.
     pub dot_products: bool,
     /// Whether bits are counted in groups before they enter a ring.
     pub tallies: bool,
@@ -79,6 +84,8 @@ pub(crate) struct Planner {
     /// That of each statement, where it is more than the job's.
     precisions: Vec<u32>,
     folds: Folds,
+    sweeps: Sweeps<Results>,
+    least_fractions: code::LeastFractions,
     grouping: aggregate::Grouping,
     tables: table::Tables,
     /// The sorts that aggregates have asked for.
@@ -157,6 +164,7 @@ pub(crate) struct Circuit {
     /// For each party, the pieces of all outputs in order.
     pub results: [Vec<Wire>; 3],
     pub folds: Folds,
+    pub sweeps: Sweeps<Results>,
     pub tables: Vec<Option<Table<Results>>>,
     pub result_rows: Option<u64>,
     pub outputs: Vec<Stored>,
@@ -215,6 +223,8 @@ fn pass(
         folds: Folds::new(inputs.iter().any(|input| input.field.is_of_other())),
         tables: table::Tables::default(),
         grouping: aggregate::Grouping::default(),
+        sweeps: Sweeps::default(),
+        least_fractions: code::LeastFractions::default(),
         orders: Vec::new(),
         result_rows: None,
         has_shards: None,
@@ -241,6 +251,7 @@ fn pass(
             graph: cx.graph,
             results,
             folds,
+            sweeps: std::mem::take(&mut p.sweeps),
             tables,
             result_rows,
             outputs,

@@ -43,9 +43,13 @@ impl Planner {
         self.notes.looseness = self.notes.looseness.max(self.looseness(x.error()));
     }
 
+    pub(super) fn is_too_large(&self) -> bool {
+        self.ints.cx.graph.steps() > MAX_STEPS
+    }
+
     /// For a step that could go far beyond the limit by itself.
     pub(super) fn check_steps(&self) -> Result<()> {
-        if self.ints.cx.graph.steps() > MAX_STEPS {
+        if self.is_too_large() {
             refuse!("is too large: the limit is {MAX_STEPS} steps. Declare its text as shorter");
         }
         Ok(())
@@ -53,7 +57,7 @@ impl Planner {
 
     /// Acts on the notes of the step that is written `text`, and tells whether it was warned of.
     pub(super) fn report(&mut self, text: &str) -> Result<bool> {
-        if self.ints.cx.graph.steps() > MAX_STEPS {
+        if self.is_too_large() {
             refuse!(
                 "the job is too large at `{text}`: the limit is {MAX_STEPS} steps. Split it into several jobs"
             );

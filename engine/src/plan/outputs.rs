@@ -140,8 +140,20 @@ impl Output {
                 ErrorBound::absolute(truth.doubtful.into()),
                 release_bits(cx, &[truth.bit], keep),
             ),
-            Data::Code(bits) => {
-                (Type::Bits(bits.len() as u32), exact, release_bits(cx, bits, keep))
+            Data::Code(code) => {
+                let bits = code.bits(p);
+                (Type::Bits(bits.len() as u32), exact, release_bits(&mut p.ints.cx, &bits, keep))
+            }
+            Data::Vector(vector) => {
+                let (counts, ty) = super::vector::counts(p, vector)?;
+                let width = Stored::fresh(&Field::new("", ty)).width;
+                let pieces = counts.into_iter().flat_map(|count| {
+                    let (count, cx) = (p.ints.ring(count, width), &mut p.ints.cx);
+                    let count = keep.map_or(count, |keep| cx.gate(keep, count));
+                    let sides = cx.release(count);
+                    limbs(cx, sides, 0, width).1
+                });
+                (ty, exact, (Encoding::Additive, pieces.collect()))
             }
             Data::Text(Text::Words(bits)) => {
                 let ty = Type::Words(bits.len() as u32 / 8);
@@ -212,7 +224,11 @@ impl Output {
         if !bound.is_zero() {
             field.bound = published(p, bound);
         }
-        let width = if matches!(data, Data::Unreduced { .. }) { 128 } else { ty.bits() };
+        let width = match data {
+            Data::Unreduced { .. } => 128,
+            Data::Vector(_) => Stored::fresh(&field).width,
+            _ => ty.bits(),
+        };
         Ok(Stored { field, encoding, width, fresh: false })
     }
 }

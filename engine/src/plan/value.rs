@@ -4,10 +4,12 @@ use num_bigint::BigInt;
 use num_traits::Signed;
 
 use super::Planner;
+use super::code::Code;
 use super::integer::{EXACT_BITS, Int};
 use super::moment::Moment;
 use super::number::{ErrorBound, Fixed, Form, Notation, Number, Truth};
 use super::text::Text;
+use super::vector::Vector;
 use crate::Result;
 use crate::circuit::Wire;
 use crate::error::refuse;
@@ -18,8 +20,8 @@ use crate::protocol::Secret;
 pub enum Data {
     Number(Number),
     Bool(Truth),
-    /// Bits, lowest first.
-    Code(Vec<Secret>),
+    Code(Code),
+    Vector(Vector),
     Text(Text),
     Moment(Moment),
     /// `E` and `K` of an unsigned number, with no modulus and ready to leave. Only a job's result is.
@@ -99,11 +101,25 @@ impl Data {
         Data::Bool(Truth { bit, doubtful: false })
     }
 
+    pub fn of_bits(bits: Vec<Secret>) -> Data {
+        Data::Code(Code::Bits(bits))
+    }
+
+    /// With a node for each bit of a code, and for each element of a vector.
+    pub fn spelled_out(&self, p: &mut Planner) -> Data {
+        match self {
+            Data::Code(code) => Data::of_bits(code.bits(p)),
+            Data::Vector(vector) => Data::Vector(Vector::Elements(vector.elements(p), vector.ty())),
+            other => other.clone(),
+        }
+    }
+
     pub fn describe(&self) -> String {
         match self {
             Data::Number(_) | Data::Unreduced { .. } => "a number".to_owned(),
             Data::Bool(_) => "a boolean".to_owned(),
-            Data::Code(bits) => format!("a code of {} bits", bits.len()),
+            Data::Code(code) => format!("a code of {} bits", code.len()),
+            Data::Vector(vector) => format!("a vector of {} numbers", vector.len()),
             Data::Text(_) => "text".to_owned(),
             Data::Moment(_) => "a date".to_owned(),
         }
@@ -128,8 +144,12 @@ impl Data {
             }
             Data::Unreduced { .. } => unreachable!("no expression makes one"),
             Data::Code(_) => refuse!(
-                "needs a number, not {}. Codes take ==, !=, bit operations, popcount and hamming; \
+                "needs a number, not {}. Codes take ==, !=, bit operations, rotate, popcount, hamming and masked_distance; \
                  if the column holds numbers, declare its type",
+                self.describe()
+            ),
+            Data::Vector(_) => refuse!(
+                "needs a number, not {}. Vectors take ==, !=, dot, squared_distance and cosine",
                 self.describe()
             ),
             Data::Text(_) => refuse!(
@@ -174,12 +194,12 @@ pub fn numbers<const N: usize>(p: &mut Planner, operands: &[Data]) -> Result<[Nu
 }
 
 /// Both operands as codes of one length, if either is a code.
-pub fn codes(p: &mut Planner, a: &Data, b: &Data) -> Result<Option<[Vec<Secret>; 2]>> {
+pub fn codes(p: &Planner, a: &Data, b: &Data) -> Result<Option<[Code; 2]>> {
     let ((Data::Code(code), _) | (_, Data::Code(code))) = (a, b) else { return Ok(None) };
-    let mut as_code = |data: &Data| match (data, data.public_integer(p)) {
-        (Data::Code(bits), _) if bits.len() == code.len() => Ok(bits.clone()),
+    let as_code = |data: &Data| match (data, data.public_integer(p)) {
+        (Data::Code(own), _) if own.len() == code.len() => Ok(own.clone()),
         (_, Some(value)) if !value.is_negative() && value.bits() <= code.len() as u64 => {
-            Ok((0..code.len()).map(|i| p.ints.cx.bit(value.bit(i as u64))).collect())
+            Ok(Code::constant((0..code.len()).map(|i| value.bit(i as u64)).collect()))
         }
         _ => refuse!(
             "mixes {} with {}: use codes of one length, or a hex constant that fits",

@@ -1,8 +1,7 @@
-//! Hamming distances of all pairs of two tables, as local dot products.
+//! Dot products of all pairs of two tables, with no communication for a pair.
 //!
-//! The distance of `a` from `b` is `sum(a[i] (1 - 2 b[i])) + sum(b[i])`. Once both vectors are masked, their
-//! dot product needs no communication, but as it stands it takes the three parties five products for each
-//! element. Over the ring `Z[w]` with `w^2 = -w - 1` it takes three. There, the masked parts convert
+//! Once two vectors are masked, their dot product is local, but as it stands it takes the three parties five
+//! products for each element. Over the ring `Z[w]` with `w^2 = -w - 1` it takes three. There, the masked parts convert
 //! locally into points on a line whose slope is two elements of the vector, and the slope of a product of
 //! lines is a weighted sum of the three parties' products.
 
@@ -10,13 +9,13 @@ use jos_kernels::Kind;
 
 use super::{Context, Secret};
 use crate::Role;
-use crate::circuit::Wire;
+use crate::circuit::{Port, Wire};
 use crate::role::Knowers;
 
-/// `x[0] + x[1] w`, modulo `2^32`.
-type Element = [u32; 2];
+/// `x[0] + x[1] w`, modulo `2^128`.
+type Element = [u128; 2];
 
-/// The parties' points. Their differences are invertible, which no three integers modulo `2^32` offer.
+/// The parties' points. Their differences are invertible, which no three integers modulo a power of two offer.
 const POINTS: [Element; 3] = [[0, 0], [1, 0], [0, 1]];
 
 fn times([a, b]: Element, [c, d]: Element) -> Element {
@@ -33,7 +32,7 @@ fn distance(from: Role, to: Role) -> Element {
 
 /// Lagrange's weight of a party's point in the leading coefficient.
 fn weight(role: Role) -> Element {
-    const ONE_THIRD: u32 = 0xAAAA_AAAB;
+    const ONE_THIRD: u128 = u128::MAX / 3 * 2 + 1;
     let [a, b] = times(distance(role, role.peers()[0]), distance(role, role.peers()[1]));
     let conjugate = [a.wrapping_sub(b), b.wrapping_neg()];
     // The norm is 1 or 3.
@@ -41,26 +40,36 @@ fn weight(role: Role) -> Element {
 }
 
 impl Context {
-    /// For `code` and for `other`, each party's vector, two 16-bit elements to a word. The three parties'
-    /// dot products add up to the distance, modulo `2^16`. Two rounds and three elements for each bit.
-    pub fn distance_vectors(&mut self, code: &[Secret], other: &[Secret]) -> [[Vec<Wire>; 3]; 2] {
-        let [mut left, other] = [code, other].map(|bits| {
-            let lift = |&bit: &Secret| {
-                let lifted = self.xor_to_add(&[bit], false, 32);
-                self.mask(lifted)
-            };
-            bits.iter().map(lift).collect::<Vec<Secret>>()
-        });
-        let one = self.constant(1, 32);
-        let mut right: Vec<Secret> = other
-            .iter()
-            .map(|&bit| self.combine(&[(1, one), (2u128.wrapping_neg(), bit)], 32))
-            .collect();
-        left.push(one);
-        right.push(self.combine(&other.iter().map(|&bit| (1, bit)).collect::<Vec<_>>(), 32));
-        [(left, false), (right, true)].map(|(vector, is_right)| {
-            Role::ALL
-                .map(|role| vector.chunks(2).map(|pair| self.point(role, pair, is_right)).collect())
+    /// Zero where `support` is clear, and elsewhere 1 or, where `negative` is set, -1. The helper sends an element for each.
+    pub fn trit(&mut self, support: Secret, negative: Secret, width: u32) -> Secret {
+        let kind = Kind::of(width);
+        let factors = [self.bit_factor(support, kind), self.sign_factor(negative, kind)];
+        self.product(&factors, width)
+    }
+
+    /// Each party's words for an even number of `elements`: their limbs, or two to a word in the ring of 16 bits.
+    /// The three parties' dot products of a left vector with a right one add up to that of the secrets. It costs their masking.
+    pub fn points(&mut self, elements: &[Secret], is_right: bool) -> [Vec<Wire>; 3] {
+        let (width, masked) =
+            (elements[0].width, Vec::from_iter(elements.iter().map(|&x| self.mask(x))));
+        Role::ALL.map(|role| {
+            let mut words = Vec::new();
+            for pair in masked.chunks(2) {
+                let ([low, high], graph) = (self.point(role, pair, is_right), &mut self.graph);
+                if width == 16 {
+                    let low = graph.field(low, 0, 16, Kind::W32);
+                    words.push(graph.sum(Kind::W32, 0, &[(1, low), (1 << 16, high)]));
+                } else {
+                    for half in [low, high] {
+                        words.extend(
+                            (0..width)
+                                .step_by(32)
+                                .map(|shift| graph.field(half, shift, 32, Kind::W32)),
+                        );
+                    }
+                }
+            }
+            words
         })
     }
 
@@ -68,8 +77,8 @@ impl Context {
     ///
     /// The constant term of `(x0 + x1 w)(y0 - y1 w)` is `x0 y0 + x1 y1`, and that of any product is
     /// `a0 b0 - a1 b1`: hence the two changes of sign on the right.
-    fn point(&mut self, role: Role, pair: &[Secret], is_right: bool) -> Wire {
-        let sign = [1, if is_right { u32::MAX } else { 1 }];
+    fn point(&mut self, role: Role, pair: &[Secret], is_right: bool) -> [Wire; 2] {
+        let (sign, kind) = ([1, if is_right { u128::MAX } else { 1 }], Kind::of(pair[0].width));
         let mut halves = [Vec::new(), Vec::new()];
         for lacking in role.peers() {
             let factor = if is_right {
@@ -86,12 +95,46 @@ impl Context {
                 let (part, mut basis) = (self.total(element, groups), [0, 0]);
                 basis[i] = sign[i];
                 for (half, coefficient) in times(factor, basis).into_iter().enumerate() {
-                    halves[half].push((coefficient.wrapping_mul(sign[half]).into(), part));
+                    halves[half].push((coefficient.wrapping_mul(sign[half]), part));
                 }
             }
         }
-        let [low, high] = halves.map(|terms| self.graph.sum(Kind::W32, 0, &terms));
-        let low = self.graph.field(low, 0, 16, Kind::W32);
-        self.graph.sum(Kind::W32, 0, &[(1, low), (1 << 16, high)])
+        halves.map(|terms| self.graph.sum(kind, 0, &terms))
+    }
+
+    /// The secret of which each party has a part, whose limbs are at these ports.
+    pub fn of_parts(&mut self, width: u32, port: impl Fn(Role, u32) -> Port) -> Secret {
+        let parts = Role::ALL.map(|role| {
+            let load = |limb| self.graph.load(Kind::W32, port(role, limb), Knowers::only(role));
+            let limbs = Vec::from_iter((0..width.div_ceil(32)).map(load));
+            self.graph.join(&limbs, Kind::of(width))
+        });
+        self.secret(&parts, width)
+    }
+
+    /// `x` of one `side` of the pairs, computed and masked once for each of its rows.
+    pub fn of_row(&mut self, x: Secret, side: usize) -> Secret {
+        let masked = self.mask(x);
+        self.map(masked, x.width, |cx, part| {
+            cx.graph.computed_earlier(part, |index| Port::OfRow { index, side })
+        })
+    }
+
+    /// The pair of `fractions` whose top over its bottom is least. All are below `2^bits`, and `0 / 0` loses to any other.
+    /// Tops need a ring of `2 bits + 1`, and bottoms one of `3 bits + 1`.
+    ///
+    /// Each top is taken as greater by `2^-bits`, which changes no order but that of a bottom of zero.
+    pub fn least_fraction(&mut self, fractions: &[[Secret; 2]], bits: u32) -> [Secret; 2] {
+        if let [only] = fractions {
+            return *only;
+        }
+        let (low, high) = fractions.split_at(fractions.len() / 2);
+        let [a, b] = [low, high].map(|half| self.least_fraction(half, bits).map(|x| self.mask(x)));
+        let products = [self.mul(a[0], b[1]), self.mul(b[0], a[1])];
+        let cross = self.sub(products[0], products[1]);
+        let cross = self.shift_left(cross, bits);
+        let order = self.combine(&[(1, cross), (1, b[1]), (u128::MAX, a[1])], cross.width);
+        let take_a = self.sign(order);
+        [0, 1].map(|at| self.select(take_a, a[at], b[at]))
     }
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use jos_kernels::Simd;
 
-use super::{Seed, Table};
-use crate::circuit::Port;
+use super::{Seed, Shelf, Table};
 use crate::job::{Pacing, Plan};
+use crate::plan::OTHER;
 use crate::share::{Destination, Header, Identity, Wanted};
 use crate::{Half, Role};
 
@@ -17,9 +17,16 @@ pub(crate) enum Extent {
     #[default]
     Whole,
     /// Totals stop at subtotals. The rows count from `first_row` plus their place in their table.
-    Shard { first_row: u64 },
+    Shard {
+        first_row: u64,
+    },
     /// Totals start from the subtotals of this many rows.
-    Merge { rows: u64 },
+    Merge {
+        rows: u64,
+    },
+    /// The same two for shards of the second table, with a subtotal for each row of the input.
+    OtherShard,
+    OtherMerge,
 }
 
 /// The public facts of a run's inputs.
@@ -32,6 +39,8 @@ pub(crate) struct Inputs<'a> {
     /// For a query, the rows of its input that the run covers.
     pub window: Option<Range<u64>>,
     pub has_other: bool,
+    /// The last job had the same second table, and the holders keep such tables.
+    pub is_other_recurring: bool,
     pub extent: Extent,
     /// The results of shards, for a merge.
     pub parts: Vec<&'a Header>,
@@ -45,6 +54,7 @@ impl Inputs<'_> {
             names: &[],
             window: None,
             has_other: false,
+            is_other_recurring: false,
             extent: Extent::Whole,
             parts: Vec::new(),
             result_identity: [0; 16],
@@ -113,20 +123,26 @@ pub(crate) struct Seat<'a> {
     pub parts: &'a [Half],
     /// The helper has none.
     pub destination: Option<Destination>,
+    /// Where the second table is kept once it is prepared, if all three parties keep it.
+    pub shelf: Option<&'a Shelf>,
 }
 
 impl<'a> Agreement<'a> {
     /// A holder's `halves`, of which it reads only the pieces that its programs load.
-    pub fn tables_of<'h>(&self, role: Role, halves: &'h [Half]) -> Vec<Table<'h>> {
+    pub fn tables_of<'h>(
+        &self,
+        role: Role,
+        halves: &'h [Half],
+        shelf: Option<&Shelf>,
+    ) -> Vec<Table<'h>> {
         let wanted = |table: usize| {
-            let ports = self.plan.stages().flat_map(|stage| stage.programs[role as usize].loads());
-            let pieces = ports.filter_map(|(port, _)| match port {
-                Port::Value { input, piece } | Port::Key { input, piece } => {
-                    let place =
-                        self.places[input as usize].iter().find(|place| place.0 == table)?;
-                    Some(halves[table].header.piece_start(place.1, piece, 1))
-                }
-                _ => None,
+            let is_prepared = shelf.is_some_and(Shelf::has_all);
+            let pieces = self.plan.loaded_pieces(role, |sweep| {
+                !is_prepared || self.plan.side_of(sweep.input) != OTHER
+            });
+            let pieces = pieces.into_iter().filter_map(|(input, piece)| {
+                let place = self.places[input as usize].iter().find(|place| place.0 == table)?;
+                Some(halves[table].header.piece_start(place.1, piece, 1))
             });
             Wanted::StartingAt(pieces.collect())
         };

@@ -16,6 +16,7 @@ mod opening;
 mod pass;
 #[cfg(test)]
 mod privacy;
+mod shelf;
 mod simd;
 mod sources;
 mod stack;
@@ -32,6 +33,8 @@ pub(crate) use keystream::{Seed, Stream, random_bytes};
 pub(crate) use link::{Ends, Lap, Runner};
 pub(crate) use machine::{Input, Machine, Results, Scratch, Slot};
 pub(crate) use memory::{Desk, InMemory};
+pub(crate) use pass::SUBTOTAL;
+pub(crate) use shelf::{Needs, Shelf, Stock};
 pub(crate) use simd::chosen_simd;
 pub use simd::simd;
 pub(crate) use workshop::{Chore, Workshop};

@@ -105,11 +105,11 @@ fn sample_tables(
         let seat = |role: Role| {
             let (tables, destination) = match halves.get(role as usize) {
                 Some(half) => {
-                    (agreement.tables_of(role, half), Destination::new(None, None, None).ok())
+                    (agreement.tables_of(role, half, None), Destination::new(None, None, None).ok())
                 }
                 None => (agreement.tables_of_helper(&agreement.seeds_for_helper(&halves[1])), None),
             };
-            Seat { role, simd, tables, parts: &[], destination }
+            Seat { role, simd, tables, parts: &[], destination, shelf: None }
         };
         let mut recorder =
             Recorder { link, opening: opening(&agreement.plan, role), opened: Mutex::default() };

@@ -65,6 +65,9 @@ impl World {
                 Column::new(field.clone(), vec![fill & 1; rows * bits.div_ceil(8) as usize])
             }
             Type::Words(size) => Column::new(field.clone(), vec![fill; rows * size as usize]),
+            Type::Vector(vector) => {
+                Column::new(field.clone(), vec![fill & 1; rows * vector.length() as usize])
+            }
             Type::Float => Column::new(field.clone(), vec![f64::from(fill); rows]),
             ty => Column::new(
                 field.clone(),
@@ -125,7 +128,9 @@ impl World {
                 chosen_simd().unwrap(),
             );
             machine.pad_hook = hooks[role as usize];
-            let has_one_stage = self.plan.folds.is_empty() && self.plan.tables.is_empty();
+            let has_one_stage = self.plan.folds.is_empty()
+                && self.plan.tables.is_empty()
+                && self.plan.sweeps.stages.is_empty();
             let feed: &dyn Feed = if has_one_stage { &feeds[role as usize] } else { &Noise };
             Task { machine, feed, sink: None }
         });
@@ -307,6 +312,79 @@ fn every_stage_of_aggregates_and_matching_is_private() {
     ];
     let matching = Job::compile(&expressions, &schema, &Options::default().max_rows(100)).unwrap();
     assert_eq!(World::private_stages(&matching.on_fresh_inputs()), 6);
+}
+
+#[test]
+fn every_stage_of_wide_codes_and_vectors_is_private() {
+    let jobs = [
+        ("any(masked_distance(a, b, other.a, other.b, 1, 1, 3) < 0.4)", "bits(6)", 5),
+        ("min(masked_distance(a, b, other.a, other.b, 1, 2))", "bits(6)", 7),
+        ("sum(popcount((a | ~other.a) ^ b & 0x15))", "bits(5)", 3),
+        ("popcount(a & ~b)", "bits(1025)", 2),
+        ("argmin(squared_distance(a, other.b))", "vec(3,i3)", 6),
+        ("sum(dot(a, other.a) + dot(a, b))", "vec(2,i20)", 3),
+        ("sum(dot(a, other.a))", "vec(2,i40)", 2),
+        ("max(cosine(a, other.a))", "vec(2,u2)", 8),
+        ("squared_distance(a, b)", "vec(9,u4)", 2),
+    ];
+    for ((expression, ty, stages), (favor, fresh)) in jobs
+        .into_iter()
+        .flat_map(|job| [(Favor::Rounds, true), (Favor::Bits, false)].map(|way| (job, way)))
+    {
+        let fields = ["a", "b"].map(|name| Field::parse(name, ty).unwrap());
+        let schema = [fields.clone(), fields.map(Field::of_other)].concat();
+        let job = Job::compile(
+            &[expression],
+            &schema,
+            &Options::default().precision(8).favor(favor).max_rows(9),
+        )
+        .unwrap();
+        assert!(World::private_stages(&job.on_inputs(fresh)) >= stages, "{expression}");
+    }
+}
+
+/// Each stage is private on any shares, kept ones too, if its pads are new. So no probe may see a frame of an earlier one.
+#[test]
+fn probes_against_a_kept_gallery_are_each_under_new_pads() {
+    let codes = |rows| {
+        ["code", "mask"]
+            .map(|name| Column::new(Field::new(name, Type::Bits(64)), vec![0x5Au8; 8 * rows]))
+    };
+    let (probe, gallery) =
+        (crate::encrypt(&codes(1)).unwrap(), crate::encrypt(&codes(BLOCK_ROWS)).unwrap());
+    let schema = Vec::from_iter(
+        probe.0.fields().into_iter().flat_map(|field| [field.clone(), field.of_other()]),
+    );
+    let expression = "any(masked_distance(code, mask, other.code, other.mask, 8, 1) < 0.3)";
+    let job = Job::compile(&[expression], &schema, &Options::default().max_rows(600)).unwrap();
+    let mut local = crate::Local::new(crate::Link::Memory).unwrap().keep_galleries(1 << 20);
+    local.desks.push(Desk::default());
+    let mut received = || {
+        local.desks[0].tap = Some(Default::default());
+        local.run_against(&job, (&probe.0, &probe.1), (&gallery.0, &gallery.1)).unwrap();
+        local.desks[0]
+            .tap
+            .take()
+            .unwrap()
+            .map(|peers| bytemuck::cast_slice::<_, u128>(&peers.concat()).to_vec())
+    };
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let [first, second, third] = one_thread.install(|| [(); 3].map(|()| received()));
+    for holder in 0..2 {
+        let views = [&first[holder], &second[holder], &third[holder]];
+        assert!(
+            2 * views[1].len() < views[0].len() && views[1].len() == views[2].len(),
+            "the gallery is lifted once"
+        );
+        let all = Vec::from_iter(views.into_iter().flatten());
+        assert_eq!(all.iter().collect::<HashSet<_>>().len(), all.len());
+        let flips: u32 = views[1].iter().zip(views[2]).map(|(a, b)| (a ^ b).count_ones()).sum();
+        assert!((f64::from(flips) / views[1].len() as f64 - 64.0).abs() < 1.0);
+    }
+    assert!(
+        [first, second, third].iter().all(|views| views[2].is_empty()),
+        "the helper receives nothing"
+    );
 }
 
 #[test]

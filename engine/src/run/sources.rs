@@ -11,6 +11,7 @@ use super::{Chunk, Feed, Loader, Tables};
 use crate::Result;
 use crate::circuit::Port;
 use crate::job::{Rows, Stage};
+use crate::plan::OTHER;
 use crate::progress::Meter;
 use crate::share::Header;
 
@@ -18,6 +19,7 @@ pub(super) struct Sources<'a> {
     state: &'a State<'a>,
     inputs: Box<dyn Feed + 'a>,
     carried: Option<&'a Pieces>,
+    sums: &'a Pieces,
     /// The row at which the lap starts, from the group's first, and that row's public number.
     first_row: usize,
     first_index: u64,
@@ -47,6 +49,7 @@ impl Feed for Sources<'_> {
             }
             Port::Row => count_from((self.first_row + tile.first_row()) as u64, 0, out),
             Port::Carried { .. } => self.carried.expect("its carry has run").repeat(port, 0, out),
+            Port::Summed { .. } => self.sums.copy(port, tile.first_row(), out),
             Port::Term { pass, term, limb, .. } => self.state.totals[pass as usize]
                 .as_ref()
                 .expect("that fold has run")
@@ -67,10 +70,14 @@ impl Scene<'_> {
         if let Rows::Count(count) = rows { count } else { self.group.end - self.group.start }
     }
 
-    fn opened(&self, stage: &Stage) -> Range<usize> {
+    /// The tables that are read together with that of `input`.
+    fn opened(&self, input: Option<usize>) -> Range<usize> {
         let (inputs, places) = (&self.job.inputs, &self.job.places);
-        match stage.input {
+        match input {
             None => 0..0,
+            Some(input) if self.job.plan.side_of(input as u32) == OTHER => {
+                inputs.joined().end..inputs.tables.len()
+            }
             Some(_) if inputs.names.is_empty() => inputs.joined(),
             Some(input) => inputs.named(&inputs.names[places[input][0].0]),
         }
@@ -78,22 +85,31 @@ impl Scene<'_> {
 
     /// The inputs that a chunk of `stage` reads. One of a stack stands for all.
     pub fn inputs_of(&self, stage: &Stage) -> &[&Header] {
-        let tables = &self.job.inputs.tables[self.opened(stage)];
+        let tables = &self.job.inputs.tables[self.opened(stage.input)];
         if self.job.inputs.names.is_empty() { tables } else { &tables[..tables.len().min(1)] }
     }
 
-    /// A party's `tables` of the inputs, from row `first_row` on.
-    pub fn inputs<'s>(
+    /// A party's share of the table that has `input`, from row `first_row` on.
+    pub fn feed<'s>(
         &'s self,
         state: &'s State,
-        tables: Range<usize>,
+        input: Option<usize>,
         first_row: u64,
-    ) -> Tables<'s> {
-        Tables {
-            tables: &state.seat.tables,
-            opened: tables,
-            places: &self.job.places,
-            first_block: first_row / BLOCK_ROWS as u64,
+    ) -> Box<dyn Feed + 's> {
+        let (tables, opened, places) = (&state.seat.tables, self.opened(input), &self.job.places);
+        match &self.job.inputs.window {
+            Some(window) => Box::new(Stack {
+                tables,
+                parts: opened,
+                places,
+                first_row: window.start + first_row,
+            }),
+            None => Box::new(Tables {
+                tables,
+                opened,
+                places,
+                first_block: first_row / BLOCK_ROWS as u64,
+            }),
         }
     }
 
@@ -103,22 +119,14 @@ impl Scene<'_> {
         &'s self,
         stage: &Stage,
         carried: &'s [Pieces],
+        sums: &'s [Pieces],
         first_row: u64,
         all_rows: Option<u64>,
     ) -> Vec<Sources<'s>> {
         let sources = |(party, state): (usize, &'s State)| Sources {
             state,
-            inputs: match &self.job.inputs.window {
-                Some(window) => Box::new(Stack {
-                    tables: &state.seat.tables,
-                    parts: self.opened(stage),
-                    places: &self.job.places,
-                    first_row: window.start + first_row,
-                }),
-                None => {
-                    Box::new(self.inputs(state, self.opened(stage), self.group.start + first_row))
-                }
-            },
+            inputs: self.feed(state, stage.input, self.group.start + first_row),
+            sums: &sums[party],
             carried: carried.get(party),
             first_row: first_row as usize,
             first_index: self.job.inputs.folded_rows().start + first_row,

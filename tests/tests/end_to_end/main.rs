@@ -13,6 +13,7 @@ mod floats;
 mod functions;
 mod halves;
 mod links;
+mod masks;
 mod nested;
 mod oracle;
 mod order;
@@ -29,6 +30,7 @@ mod syntax;
 mod tables;
 mod tallies;
 mod trigonometry;
+mod vectors;
 mod words;
 
 use jos_tests::prelude::*;

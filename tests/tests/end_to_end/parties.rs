@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use jos::{Cancel, Cluster, Error, ErrorKind, Half, Job, Key, Options, Party, Role, Work};
 use jos_tests::harness::columns;
+use jos_tests::matching::{cells, texts};
 use jos_tests::port::Port;
 use jos_tests::prelude::*;
 
@@ -282,4 +283,56 @@ fn idle_parties_keep_their_connections_in_use() {
         counts[passings.recv_timeout(Duration::from_secs(60)).expect("the link is silent")] += 1;
     }
     halves(run(&mut parties, works("a + 1", &table("i8", 10).1)));
+}
+
+fn vectors(rows: usize) -> (Vec<i16>, (Half, Half)) {
+    let mut random = Random::new(rows as u64);
+    let elements = Vec::from_iter((0..2048 * rows).map(|_| random.below(16) as i16));
+    let column = jos::Column::new(jos::Field::parse("u", "vec(2048,u4)").unwrap(), &elements[..]);
+    let halves = jos::encrypt(&[column]).unwrap();
+    (elements, halves)
+}
+
+fn against<'a>(source: &str, probes: &'a (Half, Half), gallery: &'a (Half, Half)) -> [Work<'a>; 3] {
+    let [evh, kh, helper] = works(source, probes);
+    [evh.against(&gallery.0), kh.against(&gallery.1), helper]
+}
+
+#[test]
+fn a_gallery_is_prepared_once_or_cut_into_shards() {
+    let (mut parties, (u, probes), (v, gallery)) =
+        (Hosts::new().connect(), vectors(3), vectors(1100));
+    let dots = Vec::from_iter(u.chunks(2048).map(|u| {
+        Vec::from_iter(
+            v.chunks(2048).map(|v| u.iter().zip(v).map(|(&a, &b)| i64::from(a * b)).sum::<i64>()),
+        )
+    }));
+    let best = dots.iter().map(|dots| (0..1100).min_by_key(|&row| -dots[row]));
+    let expected = [texts(best), texts(dots.iter().map(|dots| Some(dots.iter().sum::<i64>())))];
+    let source = "argmax(dot(u, other.u)); sum(dot(u, other.u))";
+    // A party that has lost its share makes all three prepare anew.
+    for (forgets, is_prepared) in [(false, false), (false, true), (true, false), (false, true)] {
+        if forgets {
+            [0, u64::MAX].into_iter().for_each(|bytes| parties[2].keep_galleries(bytes));
+        }
+        assert_eq!(cells(&halves(run(&mut parties, against(source, &probes, &gallery)))), expected);
+        assert_eq!(parties[0].stats().wire_bytes < 1 << 20, is_prepared);
+    }
+
+    let mut shard = |rows: std::ops::Range<u64>| {
+        halves(run(
+            &mut parties,
+            against(source, &probes, &gallery).map(|work| work.shard_against(rows.clone())),
+        ))
+    };
+    let parts: (Vec<Half>, Vec<Half>) =
+        [0..512, 512..512, 512..1100].map(&mut shard).into_iter().unzip();
+    let mut merged = |count: usize| {
+        let [evh, kh, helper] = against(source, &probes, &gallery);
+        run(&mut parties, [evh.merge(&parts.0[..count]), kh.merge(&parts.1[..count]), helper])
+    };
+    assert_eq!(cells(&halves(merged(3))), expected);
+    assert!(merged(2).iter().all(|outcome| {
+        outcome.as_ref().unwrap_err().to_string().contains("reach row 512 of 1100")
+    }));
 }

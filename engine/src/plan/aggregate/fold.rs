@@ -86,10 +86,6 @@ pub struct Folds {
     pub ends_in_rows: bool,
     /// With a second table, aggregates run over its rows, once for each row of the input.
     pub has_other: bool,
-    /// For each Hamming distance that is a dot product, the words of its vectors.
-    pub dot_words: Vec<usize>,
-    /// From the codes of the input, and of the second table, to those vectors.
-    pub vectors: [[Vec<Wire>; 3]; 2],
     /// The pass that new terms belong to.
     pub(in crate::plan) current: usize,
     /// That of new passes.
@@ -117,7 +113,7 @@ impl Folds {
 
     /// All that its stages compute.
     pub(in crate::plan) fn wires(&self) -> impl Iterator<Item = Wire> {
-        let stages = self.passes.iter().flat_map(|pass| pass.results.all()).chain(&self.vectors);
+        let stages = self.passes.iter().flat_map(|pass| pass.results.all());
         stages.flatten().flatten().copied()
     }
 
@@ -390,18 +386,4 @@ pub fn row_index(p: &mut Planner) -> Int {
         let index = ints.cx.graph.join(&limbs, Kind::of(width));
         ints.cx.secret(&[index], width)
     })
-}
-
-/// The Hamming distance of a `code` of the input from an `other` of the second table. Each code is
-/// lifted to a ring once, and each pair of rows is then a local dot product.
-pub fn distance_by_dot_product(p: &mut Planner, code: &[Secret], other: &[Secret]) -> Int {
-    let (cx, dot) = (&mut p.ints.cx, p.folds.dot_words.len() as u32);
-    let vectors = cx.distance_vectors(code, other);
-    p.folds.dot_words.push(vectors[0][0].len());
-    p.folds.vectors.iter_mut().zip(vectors).for_each(|(results, words)| append(results, words));
-    let parts = Role::ALL
-        .map(|role| cx.graph.load(Kind::W32, Port::Dot { dot, role }, Knowers::only(role)));
-    let range = [BigInt::zero(), code.len().into()];
-    let distance = cx.secret(&parts, width_of(&range) + 1);
-    p.ints.residue(distance, range)
 }

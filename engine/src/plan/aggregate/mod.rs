@@ -7,7 +7,7 @@ mod order;
 mod spread;
 mod sums;
 
-pub use fold::{Folds, Stages, TALLY_ROWS, Term, distance_by_dot_product};
+pub use fold::{Folds, Stages, TALLY_ROWS, Term};
 
 use super::Planner;
 use super::integer::Int;

@@ -10,6 +10,7 @@ use crate::Result;
 use crate::data::calendar::MICROS_A_DAY;
 use crate::error::refuse;
 use crate::plan::Planner;
+use crate::plan::code::are_equal;
 use crate::plan::integer::Int;
 use crate::plan::moment::Moment;
 use crate::plan::number::{
@@ -119,7 +120,7 @@ pub fn count_distinct(p: &mut Planner, value: &Value, of: usize) -> Result<Value
         sorted.iter().for_each(|sorted| sorted.want(p, 0..rows));
         let (before, row) = (Route::down(p, rows).value(p, key), row_number(p, rows));
         let is_same = match (&key.data, &before.data) {
-            (Data::Code(own), Data::Code(before)) => p.ints.cx.bits_equal(own, before),
+            (Data::Code(own), Data::Code(before)) => are_equal(p, own, before),
             (Data::Text(own), Data::Text(before)) => {
                 Text::equals(own, p, before).expect("both are of one type")
             }

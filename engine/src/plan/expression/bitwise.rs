@@ -4,33 +4,32 @@ use num_bigint::BigInt;
 use num_traits::{ToPrimitive, Zero};
 
 use crate::error::refuse;
+use crate::plan::code::{self, Gate};
 use crate::plan::integer::{EXACT_BITS, Int, Integers, hull, power, width_of};
 use crate::plan::number::{Number, Truth};
 use crate::plan::value::{Data, codes};
 use crate::plan::{Planner, real};
-use crate::protocol::{Context, Secret};
 use crate::syntax::Binary;
 use crate::{Error, Result};
 
 const MAX_SHIFT: usize = 65_536;
 
-fn gates(cx: &mut Context, operator: Binary, a: &[Secret], b: &[Secret]) -> Vec<Secret> {
-    let gate = |(&x, &y): (&Secret, &Secret)| match operator {
-        Binary::BitAnd => cx.mul(x, y),
-        Binary::BitOr => cx.or(x, y),
-        _ => cx.add(x, y),
-    };
-    a.iter().zip(b).map(gate).collect()
+fn gate(operator: Binary) -> Gate {
+    match operator {
+        Binary::BitAnd => Gate::And,
+        Binary::BitOr => Gate::Or,
+        _ => Gate::Xor,
+    }
 }
 
 /// `&`, `|` or `^`.
 pub fn combine(p: &mut Planner, operator: Binary, a: &Data, b: &Data) -> Result<Data> {
     if let (Data::Bool(a), Data::Bool(b)) = (a, b) {
-        let bit = gates(&mut p.ints.cx, operator, &[a.bit], &[b.bit])[0];
+        let bit = gate(operator).of_bits(&mut p.ints.cx, &[a.bit], &[b.bit])[0];
         return Ok(Data::Bool(Truth { bit, doubtful: a.doubtful || b.doubtful }));
     }
     if let Some([a, b]) = codes(p, a, b)? {
-        return Ok(Data::Code(gates(&mut p.ints.cx, operator, &a, &b)));
+        return Ok(Data::Code(a.gate(p, gate(operator), &b)));
     }
     let hint = match operator {
         Binary::BitXor => "`^` is exclusive or; a power is `x ** y`",
@@ -64,14 +63,14 @@ fn of_integers(ints: &mut Integers, operator: Binary, operands: [Int; 2]) -> Int
         _ => [BigInt::zero(), power(width) - 1],
     };
     let [a, b] = operands.map(|x| ints.bits(x, width_of(&range)));
-    let bits = gates(&mut ints.cx, operator, &a, &b);
+    let bits = gate(operator).of_bits(&mut ints.cx, &a, &b);
     ints.with_bits(&bits, range)
 }
 
 pub fn invert(p: &mut Planner, x: &Data) -> Result<Data> {
     Ok(match x {
         &Data::Bool(truth) => Data::Bool(Truth { bit: p.ints.cx.not(truth.bit), ..truth }),
-        Data::Code(bits) => Data::Code(bits.iter().map(|&bit| p.ints.cx.not(bit)).collect()),
+        Data::Code(code) => Data::Code(code.inverted(p)),
         number => {
             let x = number.whole_number(p)?;
             Data::Number(Number::whole(p.ints.linear(&[((-1).into(), x)], -1)))
@@ -87,13 +86,11 @@ pub fn shift(p: &mut Planner, operator: Binary, x: &Data, count: &Data) -> Resul
     else {
         refuse!("needs a public shift count from 0 to {MAX_SHIFT}, such as `x >> 8`");
     };
-    if let Data::Code(bits) = x {
+    if let Data::Code(code) = x {
         let source = |i: usize| {
             if operator == Binary::ShiftLeft { i.checked_sub(count) } else { Some(i + count) }
         };
-        let shifted = (0..bits.len())
-            .map(|i| source(i).and_then(|i| bits.get(i).copied()).unwrap_or(Secret::zero(1)));
-        return Ok(Data::Code(shifted.collect()));
+        return Ok(Data::Code(code.moved(source)));
     }
     let x = x.whole_number(p)?;
     let shifted = if operator == Binary::ShiftLeft {
@@ -109,13 +106,12 @@ pub fn shift(p: &mut Planner, operator: Binary, x: &Data, count: &Data) -> Resul
 
 /// A negative number counts its two's complement bits, at the width of its type.
 pub fn popcount(p: &mut Planner, x: &Data) -> Result<Number> {
-    let bits = match x {
-        Data::Code(bits) => bits.clone(),
+    let code = match x {
+        Data::Code(code) => code.clone(),
         number => {
             let x = number.whole_number(p)?;
-            p.ints.bits(x, p.ints.width(x))
+            code::Code::Bits(p.ints.bits(x, p.ints.width(x)))
         }
     };
-    let count = p.ints.cx.popcount(&bits);
-    Ok(Number::whole(p.ints.with_bits(&count, [BigInt::zero(), bits.len().into()])))
+    Ok(Number::whole(code::popcount(p, &code)))
 }

@@ -7,7 +7,6 @@ use num_traits::{One, ToPrimitive};
 use super::{bitwise, empty, operators, spelling};
 use crate::Result;
 use crate::error::refuse;
-use crate::plan::Planner;
 use crate::plan::aggregate::AGGREGATES;
 use crate::plan::function::{self, near_zero};
 use crate::plan::integer::Int;
@@ -15,6 +14,7 @@ use crate::plan::moment::Moment;
 use crate::plan::number::{self, Fixed, Number, Rounding};
 use crate::plan::real::{self, Rational};
 use crate::plan::value::{Data, Value, numbers};
+use crate::plan::{Planner, code, vector};
 use crate::syntax::Binary;
 
 const MAX_DIGITS: i32 = 38;
@@ -31,7 +31,7 @@ enum Body {
     Lenient(RangeInclusive<usize>, fn(&mut Planner, &[Value]) -> Result<Value>),
 }
 
-const FUNCTIONS: [(&str, Body); 42] = {
+const FUNCTIONS: [(&str, Body); 47] = {
     use Body::{Lenient, Numeric, Odd, Strict};
     [
         ("abs", Numeric(|p, x| number::abs(p, x).into())),
@@ -47,9 +47,11 @@ const FUNCTIONS: [(&str, Body); 42] = {
         ("coalesce", Lenient(1..=MANY, empty::coalesce)),
         ("cos", Numeric(|p, x| function::sin_or_cos(p, x, 1))),
         ("cosh", Numeric(|p, x| function::hyperbolic(p, x, false))),
+        ("cosine", Strict(2..=2, vector::cosine)),
         ("date", Strict(1..=1, |p, x| Ok(Data::Moment(Moment::of(p, &x[0])?.date(p)).into()))),
         ("day", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.in_calendar(p)[2]))),
         ("degrees", Numeric(|p, x| times_irrational(p, x, real::integer(180) / real::pi()))),
+        ("dot", Strict(2..=2, vector::dot)),
         ("erf", Numeric(erf)),
         ("exp", Numeric(function::exp)),
         ("floor", Numeric(|p, x| number::rounded(p, x, &Rational::one(), Rounding::Down).into())),
@@ -59,6 +61,7 @@ const FUNCTIONS: [(&str, Body); 42] = {
         ("log", Numeric(|p, x| log(p, x, &Rational::one()))),
         ("log10", Numeric(|p, x| log(p, x, &real::ln(&real::integer(10))))),
         ("log2", Numeric(|p, x| log(p, x, real::ln_2()))),
+        ("masked_distance", Strict(4..=7, code::masked_distance)),
         ("max", Strict(2..=MANY, |p, x| extreme(p, x, true).map(Value::from))),
         ("min", Strict(2..=MANY, |p, x| extreme(p, x, false).map(Value::from))),
         ("minute", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.on_clock(p)[1]))),
@@ -67,6 +70,7 @@ const FUNCTIONS: [(&str, Body); 42] = {
         ("pi", Strict(0..=0, |p, _| Ok(Number::from(Fixed::irrational(p, &real::pi())).into()))),
         ("popcount", Strict(1..=1, |p, x| bitwise::popcount(p, &x[0]).map(Value::from))),
         ("radians", Numeric(|p, x| times_irrational(p, x, real::pi() / real::integer(180)))),
+        ("rotate", Strict(2..=3, code::rotate)),
         ("round", Strict(1..=2, round)),
         ("second", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.on_clock(p)[2]))),
         ("sigmoid", Numeric(|p, x| function::sigmoid(p, x).into())),
@@ -74,6 +78,7 @@ const FUNCTIONS: [(&str, Body); 42] = {
         ("sin", Odd(|p, x| function::sin_or_cos(p, x, 0))),
         ("sinh", Odd(|p, x| function::hyperbolic(p, x, true))),
         ("sqrt", Numeric(function::sqrt)),
+        ("squared_distance", Strict(2..=2, vector::squared_distance)),
         ("tan", Odd(function::tan)),
         ("tanh", Odd(|p, x| function::tanh(p, x).into())),
         ("weekday", Strict(1..=1, |p, x| part(p, x, |p, moment| moment.weekday(p)))),
@@ -102,9 +107,17 @@ pub fn call(p: &mut Planner, name: &str, arguments: &[Value]) -> Result<Value> {
         Body::Strict(counts, _) | Body::Lenient(counts, _) => counts.clone().into_inner(),
     };
     if !(least..=most).contains(&arguments.len()) {
-        let more = ["", " or one more", " or more"][(most - least).min(2)];
-        let hint =
-            if name == "log" { ": for another base, write `log(x) / log(base)`" } else { "" };
+        let more = match most - least {
+            0 => String::new(),
+            1 => " or one more".to_owned(),
+            _ if most == MANY => " or more".to_owned(),
+            _ => format!(" to {most}"),
+        };
+        let hint = match name {
+            "log" => ": for another base, write `log(x) / log(base)`",
+            "cosine" => ", which are vectors: for an angle, write `cos(x)`",
+            _ => "",
+        };
         refuse!("gives `{name}` {} arguments, and it takes {least}{more}{hint}", arguments.len());
     }
     match body {

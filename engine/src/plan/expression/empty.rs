@@ -7,6 +7,7 @@ use crate::plan::moment::Moment;
 use crate::plan::number::{self, Truth};
 use crate::plan::text::Text;
 use crate::plan::value::{Data, Overflow, Value, codes};
+use crate::plan::vector::{self, Vector};
 use crate::protocol::Secret;
 
 /// Applies an operation whose result is empty wherever an operand is.
@@ -76,16 +77,25 @@ pub fn chosen(p: &mut Planner, truth: Truth, a: &Data, b: &Data) -> Result<Data>
     };
     if truth.doubtful && ![a, b].iter().all(has_bound) {
         refuse!(
-            "chooses between codes, texts or dates by an approximate comparison, whose error has no bound: compare exact numbers"
+            "chooses between codes, vectors, texts or dates by an approximate comparison, whose error has no bound: compare exact numbers"
         );
     }
     if let Some([a, b]) = Moment::pair(p, a, b, false)? {
         return Ok(Data::Moment(Moment { count: p.ints.choose(truth.bit, a.count, b.count), ..a }));
     }
     Ok(match (a, b, codes(p, a, b)?) {
-        (.., Some([a, b])) => Data::Code(
-            a.into_iter().zip(b).map(|(a, b)| p.ints.cx.select(truth.bit, a, b)).collect(),
-        ),
+        (.., Some(codes)) => {
+            let [a, b] = codes.map(|code| code.bits(p));
+            Data::of_bits(
+                a.into_iter().zip(b).map(|(a, b)| p.ints.cx.select(truth.bit, a, b)).collect(),
+            )
+        }
+        (Data::Vector(_), ..) | (_, Data::Vector(_), _) => {
+            let [u, v] = vector::pair(a, b)?;
+            let (a, b) = (u.elements(p), v.elements(p));
+            let elements = a.iter().zip(&b).map(|(a, b)| number::select(p, truth, a, b));
+            Data::Vector(Vector::Elements(elements.collect(), u.ty().filter(|_| u.ty() == v.ty())))
+        }
         (Data::Text(a), Data::Text(b), _) => Data::Text(a.or_else(p, truth.bit, b)?),
         (Data::Bool(a), Data::Bool(b), _) => Data::Bool(Truth {
             bit: p.ints.cx.select(truth.bit, a.bit, b.bit),

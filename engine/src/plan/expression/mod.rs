@@ -11,7 +11,7 @@ mod spelling;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::aggregate::{AGGREGATES, Aggregate, distance_by_dot_product};
+use super::aggregate::{AGGREGATES, Aggregate};
 use super::integer::RING_BITS;
 use super::number::{Notation, Number};
 use super::real::exp2;
@@ -162,36 +162,9 @@ fn aggregate_of(expr: &Expr) -> Option<&'static Aggregate> {
     AGGREGATES.iter().find(|aggregate| aggregate.name == name && !is_row_by_row)
 }
 
-/// The Hamming distance of a code of one table from a code of the other, if the call is one.
-fn matching(
-    p: &mut Planner,
-    function: &str,
-    operands: &[Step],
-    values: &[Value],
-) -> Option<Result<Value>> {
-    let side = |side| {
-        operands.iter().find(|operand| operand.level == side).map(|operand| &operand.value.data)
-    };
-    match [Level::INPUT, Level::OTHER].map(side) {
-        [Some(Data::Code(code)), Some(Data::Code(other))]
-            if p.choices.dot_products
-                && function == "hamming"
-                && operands.len() == 2
-                && code.len() == other.len() =>
-        {
-            Some(empty::strict(p, values, |p, _| {
-                Ok(Number::whole(distance_by_dot_product(p, code, other)).into())
-            }))
-        }
-        _ => None,
-    }
-}
-
 /// What an expression that is no aggregate makes of its `operands`.
 fn of_steps(p: &mut Planner, form: &Form, operands: &[Step], values: &[Value]) -> Result<Value> {
-    let matched =
-        if let Form::Call(name) = form { matching(p, name, operands, values) } else { None };
-    matched.unwrap_or_else(|| apply(p, form, values, matches!(operands, [a, b] if a.id == b.id)))
+    apply(p, form, values, matches!(operands, [a, b] if a.id == b.id))
 }
 
 /// The same of `values`. Two `are_same` if they are one expression, twice.

@@ -4,9 +4,9 @@ use super::{bitwise, empty, overflow};
 use crate::Result;
 use crate::error::refuse;
 use crate::plan::moment::Moment;
-use crate::plan::number::{self, Division, Truth};
+use crate::plan::number::{self, Division, Number, Truth};
 use crate::plan::value::{Data, Value, codes, numbers};
-use crate::plan::{Planner, function};
+use crate::plan::{Planner, code, function, vector};
 use crate::syntax::{Binary, Relation, Unary};
 
 pub fn unary(p: &mut Planner, operator: Unary, x: &Data) -> Result<Data> {
@@ -83,7 +83,12 @@ fn equality(p: &mut Planner, a: &Data, b: &Data) -> Result<Truth> {
         return Ok(Truth { bit: p.ints.equal(a.count, b.count), doubtful: false });
     }
     Ok(match (a, b, codes(p, a, b)?) {
-        (.., Some([a, b])) => Truth { bit: p.ints.cx.bits_equal(&a, &b), doubtful: false },
+        (.., Some([a, b])) => Truth { bit: code::are_equal(p, &a, &b), doubtful: false },
+        (Data::Vector(_), ..) | (_, Data::Vector(_), _) => {
+            let (distance, zero) =
+                (vector::squared_distance(p, &[a.clone(), b.clone()])?, Number::integer(p, 0));
+            number::equal(p, distance.as_number(), &zero)
+        }
         (Data::Text(a), Data::Text(b), _) => Truth { bit: a.equals(p, b)?, doubtful: false },
         (Data::Text(_), other, _) | (other, Data::Text(_), _) => {
             refuse!(

@@ -2,7 +2,7 @@
 //! so only a synonym or a plain slip of the fingers gets a "did you mean".
 
 /// Other languages' names for our functions.
-const SYNONYMS: [(&str, &[&str]); 25] = [
+const SYNONYMS: [(&str, &[&str]); 27] = [
     ("abs", &["absolute", "fabs"]),
     ("acos", &["arccos"]),
     ("asin", &["arcsin"]),
@@ -12,10 +12,14 @@ const SYNONYMS: [(&str, &[&str]); 25] = [
     ("clip", &["clamp"]),
     ("coalesce", &["fillna", "ifnull", "nvl"]),
     ("corr", &["cor", "pearson"]),
-    ("cos", &["cosine"]),
+    ("cosine", &["array_cosine_similarity", "cosine_similarity", "list_cosine_similarity"]),
     ("count_distinct", &["n_unique", "nunique"]),
     ("cov", &["covar_samp", "covariance"]),
     ("degrees", &["rad2deg"]),
+    (
+        "dot",
+        &["array_inner_product", "dot_product", "inner", "list_dot_product", "list_inner_product"],
+    ),
     ("is_empty", &["isna", "isnan", "isnull", "is_null"]),
     ("log", &["ln"]),
     ("max", &["amax", "greatest", "maximum"]),
@@ -23,6 +27,7 @@ const SYNONYMS: [(&str, &[&str]); 25] = [
     ("min", &["amin", "least", "minimum"]),
     ("quantile", &["percentile_cont", "quantile_cont"]),
     ("radians", &["deg2rad"]),
+    ("rotate", &["roll"]),
     ("sigmoid", &["expit", "logistic"]),
     ("sin", &["sine"]),
     ("std", &["sd", "stddev", "stddev_samp", "stdev"]),

@@ -10,6 +10,7 @@ use super::arithmetic::{Pair, alike, alike_for_sum, floats};
 use super::fixed::margin;
 use super::{ErrorBound, Fixed, Float, Form, KeyFormat, Notation, Number, Signs};
 use crate::plan::Planner;
+use crate::plan::code::is_least_below;
 use crate::plan::real::{self, Rational, float};
 use crate::protocol::Secret;
 
@@ -104,7 +105,9 @@ fn keys(p: &mut Planner, a: &Float, b: &Float) -> ([crate::plan::integer::Int; 2
 fn compared(p: &mut Planner, a: &Number, b: &Number, is_less: bool) -> Truth {
     [a, b].into_iter().for_each(|x| p.note_use(x));
     for (x, public, is_turned) in [(a, b, false), (b, a, true)] {
-        if let Some(threshold) = Threshold::new(p, x, public) {
+        if is_less && let Some(bit) = is_least_below(p, x, public, !is_turned) {
+            return Truth { bit: p.ints.cx.offset(bit, is_turned.into()), doubtful: false };
+        } else if let Some(threshold) = Threshold::new(p, x, public) {
             let bit = match (is_less, is_turned) {
                 (true, false) => threshold.is_below(p),
                 (true, true) => threshold.is_above(p),

@@ -22,7 +22,7 @@ mod round;
 pub use arithmetic::{abs, difference, divide, negated, negated_if, product, scaled, square, sum};
 pub use compare::{Clamped, Truth, clamped, equal, extreme, less, select, sign};
 pub use error_bound::{ErrorBound, times};
-pub use fixed::{Fixed, fine_unit};
+pub use fixed::{Fixed, common_scale, fine_unit};
 pub use float::{Float, Normal, fraction_bits};
 pub use float_order::KeyFormat;
 pub use floor_division::by_positive;

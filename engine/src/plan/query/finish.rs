@@ -49,7 +49,7 @@ impl Lowering<'_> {
         }
         if let Some(there) = there {
             let status = [there].into_iter().chain(self.faults.iter().map(|fault| fault.1));
-            outputs.push(Output::per_row(p, STATUS, Data::Code(status.collect()).into()));
+            outputs.push(Output::per_row(p, STATUS, Data::of_bits(status.collect()).into()));
             p.remarks.faults = Some(self.faults.iter().map(|fault| fault.0.clone()).collect());
         }
         let folds = p.folds.passes.len();

@@ -105,7 +105,7 @@ impl Lowering<'_> {
             );
         } else if let ("count", [counted]) = (aggregate.name, &mut arguments[..]) {
             // SQL counts a false cell too.
-            *counted = Value { data: Data::Code(Vec::new()), ..counted.clone() };
+            *counted = Value { data: Data::of_bits(Vec::new()), ..counted.clone() };
         }
         let name = match (aggregate.name, arguments.first().map(|x| &x.data)) {
             ("min", Some(Data::Bool(_))) => "all",

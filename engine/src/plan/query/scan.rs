@@ -72,7 +72,7 @@ impl Lowering<'_> {
                 unreachable!("a header has no other status")
             };
             // Rows that it does not cover have a status of zero.
-            let cx = &mut self.p.ints.cx;
+            let (status, cx) = (status.bits(self.p), &mut self.p.ints.cx);
             let is_padding = cx.add(is_covered, status[0]);
             (relation.there, relation.is_packed) = (
                 Some(relation.there.map_or(cx.not(is_padding), |there| cx.add(there, is_padding))),

@@ -39,8 +39,9 @@ fn is_null(value: &Value) -> bool {
 
 /// Gives each NULL among `values` the type of the others.
 pub fn type_nulls(values: &mut [Value]) {
-    let is_typed =
-        |value: &&Value| matches!(value.data, Data::Text(_) | Data::Moment(_) | Data::Code(_));
+    let is_typed = |value: &&Value| {
+        matches!(value.data, Data::Text(_) | Data::Moment(_) | Data::Code(_) | Data::Vector(_))
+    };
     if let Some(typed) = values.iter().find(is_typed).cloned() {
         let null = Value::from(typed.data).only_where(Some(Secret::zero(1)));
         values.iter_mut().filter(|value| is_null(value)).for_each(|value| *value = null.clone());

@@ -47,7 +47,15 @@ pub fn order_bits(p: &mut Planner, value: &Value, direction: Direction) -> Vec<S
             p.ints.ordered_bits(key)
         }
         Data::Bool(truth) => vec![truth.bit],
-        Data::Code(bits) => bits.clone(),
+        Data::Code(code) => code.bits(p),
+        Data::Vector(vector) => {
+            is_zeroed = value.present.or(value.lost).is_none();
+            let keys = vector.elements(p).into_iter().rev().flat_map(|x| {
+                let (key, _) = exact_key(p, &x);
+                p.ints.ordered_bits(key)
+            });
+            keys.collect()
+        }
         &Data::Text(Text::Hash(hash)) => p.ints.ordered_bits(hash),
         Data::Text(text) => text.ordered_bits(p),
         Data::Moment(moment) => p.ints.ordered_bits(moment.count),

@@ -9,10 +9,12 @@ use super::{Change, new_table};
 use crate::Role;
 use crate::circuit::View;
 use crate::plan::Planner;
+use crate::plan::code::Code;
 use crate::plan::integer::{Int, Mover};
-use crate::plan::number::Form;
+use crate::plan::number::{Form, Number};
 use crate::plan::text::Text;
 use crate::plan::value::{Data, Value};
+use crate::plan::vector::Vector;
 use crate::protocol::{Context, Keepers, Secret};
 
 /// Takes values of some rows to other rows. Any number can go, and one that no result needs costs nothing.
@@ -38,6 +40,11 @@ impl Route {
 
     pub fn same() -> Route {
         Route::of(|_, x| x)
+    }
+
+    /// From each row of one `side` to all its pairs.
+    pub fn of_row(side: usize) -> Route {
+        Route::of(move |cx, x| cx.of_row(x, side))
     }
 
     pub fn then(&self, next: &Route) -> Route {
@@ -116,7 +123,7 @@ impl Route {
     }
 
     pub fn value(&mut self, p: &mut Planner, value: &Value) -> Value {
-        let mut value = value.clone();
+        let mut value = Value { data: value.data.spelled_out(p), ..value.clone() };
         let (bits, ints) = value.secrets();
         bits.into_iter().for_each(|bit| *bit = self.secret(p, *bit));
         ints.into_iter().for_each(|int| *int = self.int(p, *int));
@@ -137,24 +144,33 @@ pub fn agrees_with_previous(p: &mut Planner, rows: u64, bits: &[Secret]) -> Secr
     stored(p, rows, agrees)
 }
 
+fn secrets_of(number: &mut Number) -> (Vec<&mut Secret>, Vec<&mut Int>) {
+    match &mut number.form {
+        Form::Fixed(x) => (Vec::new(), vec![&mut x.int]),
+        Form::Quotient(x) => (Vec::new(), vec![&mut x.top, &mut x.bottom]),
+        Form::Float(x) => (
+            x.flip.iter_mut().chain(&mut x.nonzero).collect(),
+            vec![&mut x.mantissa, &mut x.exponent],
+        ),
+    }
+}
+
 impl Value {
-    /// All that is secret of it.
-    pub(in crate::plan) fn secrets(&mut self) -> (Vec<&mut Secret>, Vec<&mut Int>) {
+    /// All that is secret of one that is spelled out.
+    fn secrets(&mut self) -> (Vec<&mut Secret>, Vec<&mut Int>) {
         let (mut bits, ints): (Vec<&mut Secret>, Vec<&mut Int>) = match &mut self.data {
-            Data::Number(number) => match &mut number.form {
-                Form::Fixed(x) => (Vec::new(), vec![&mut x.int]),
-                Form::Quotient(x) => (Vec::new(), vec![&mut x.top, &mut x.bottom]),
-                Form::Float(x) => (
-                    x.flip.iter_mut().chain(&mut x.nonzero).collect(),
-                    vec![&mut x.mantissa, &mut x.exponent],
-                ),
-            },
+            Data::Number(number) => secrets_of(number),
             Data::Bool(truth) => (vec![&mut truth.bit], Vec::new()),
-            Data::Code(bits) | Data::Text(Text::Words(bits) | Text::Label(_, bits)) => {
+            Data::Code(Code::Bits(bits)) | Data::Text(Text::Words(bits) | Text::Label(_, bits)) => {
                 (bits.iter_mut().collect(), Vec::new())
             }
             Data::Text(Text::Hash(hash)) => (Vec::new(), vec![hash]),
             Data::Moment(moment) => (Vec::new(), vec![&mut moment.count]),
+            Data::Vector(Vector::Elements(elements, _)) => {
+                let (bits, ints): (Vec<_>, Vec<_>) = elements.iter_mut().map(secrets_of).unzip();
+                (bits.into_iter().flatten().collect(), ints.into_iter().flatten().collect())
+            }
+            Data::Code(_) | Data::Vector(_) => unreachable!("it is spelled out"),
             Data::Unreduced { .. } => unreachable!("no expression makes one"),
         };
         let overflow = self.overflow.as_mut().map(|overflow| &mut overflow.rows);

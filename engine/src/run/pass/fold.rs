@@ -3,8 +3,10 @@
 use jos_kernels::BLOCK_ROWS;
 
 use super::carry::carried;
+use super::sweep::{SUMMED_ROWS, sums};
 use super::tally::{Bits, tally};
 use crate::Result;
+use crate::plan::INPUT;
 use crate::run::driver::Scene;
 use crate::run::totals::{CANDIDATES, Run, Totals};
 use crate::run::{Chunk, Results, Runner, Sink};
@@ -40,10 +42,12 @@ pub fn fold(scene: &mut Scene, runner: &mut dyn Runner, fold: usize) -> Result<(
     let has_candidates = folding.terms.iter().any(|term| term.neutral.is_some());
     let step =
         Bits::most_rows(&folding.terms).min(if has_candidates { CANDIDATES } else { usize::MAX });
+    let step = if stage.sums.is_empty() { step } else { step.min(SUMMED_ROWS) };
     for first_row in (0..all_rows).step_by(step) {
         let rows = (all_rows - first_row).min(step as u64) as usize;
         parties.iter_mut().for_each(|totals| totals.expect(rows));
-        let feeds = scene.sources(stage, &carried, first_row, Some(all_rows));
+        let sums = sums(scene, runner, stage, INPUT, first_row..first_row + rows as u64)?;
+        let feeds = scene.sources(stage, &carried, &sums, first_row, Some(all_rows));
         let bits: Vec<Bits> = parties.iter().map(|_| Bits::new(&folding.terms, rows)).collect();
         let sinks = Vec::from_iter(parties.iter().zip(&bits).map(|(totals, bits)| Folded {
             totals,

@@ -8,14 +8,23 @@ mod pairs;
 mod permute;
 mod place;
 mod scan;
+mod side;
 mod sort;
+mod sweep;
 mod tally;
+mod tile;
 
 pub(super) use carry::Pieces;
 pub(super) use fold::fold;
 pub(super) use map::map;
+pub(crate) use merge::SUBTOTAL;
 pub(super) use merge::{merge_rows, merge_totals};
 pub(super) use pairs::{groups, pairs};
+pub(super) use sweep::lifted_words;
+
+use std::ops::Range;
+
+use jos_kernels::BLOCK_ROWS;
 
 use super::Runner;
 use super::driver::Scene;
@@ -25,6 +34,16 @@ use crate::{Result, Role};
 
 /// Each party with its share of one table.
 type Shares<'a> = Vec<(Role, &'a mut Held)>;
+
+/// The greatest power of two that is at most `rows`, and at least a block.
+fn whole_blocks(rows: usize) -> usize {
+    1 << rows.max(BLOCK_ROWS).ilog2()
+}
+
+/// `0..len` in pieces of `step`.
+fn spans(len: u64, step: usize) -> impl Iterator<Item = Range<u64>> {
+    (0..len).step_by(step).map(move |start| start..len.min(start.saturating_add(step as u64)))
+}
 
 /// The pass that an intermediate table was filled for.
 pub(super) fn change(scene: &mut Scene, runner: &mut dyn Runner, table: usize) -> Result<()> {
