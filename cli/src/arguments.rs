@@ -148,7 +148,7 @@ impl OptionArguments {
 
 #[derive(Args)]
 pub struct TypeArguments {
-    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N), date, timestamp, text(N), category(A,B), or text, which is a hash. With `?` after it, cells may be empty whatever the data holds
+    /// A column's type: bool, u1 to u64, i2 to i64, dec(P,S), fix(I,F), float, bits(N), vec(N,T), date, timestamp, text(N), category(A,B), or text, which is a hash. With `?` after it, cells may be empty whatever the data holds
     #[arg(long = "type", value_name = "COL=TYPE", value_parser = declaration)]
     types: Vec<Field>,
 }

@@ -1,13 +1,17 @@
 //! All that the first pass learns about one column, in whatever files it lies, and the rule that follows.
 
+use std::fmt::Display;
+
 use arrow_array::Array;
 use arrow_schema::DataType;
 use jos::{Field, Type, Usage};
 
+use crate::array::list::{self, ListArray};
 use crate::array::{self, TypedSurvey};
 use crate::message::quoted;
 use crate::need::{self, Kind, Need};
 use crate::text::{self, Cells, Expected, Inference, Marks, Spot, Survey};
+use crate::vector::Flaw;
 use crate::widen::widen;
 use crate::{Caller, Mark, Order, Spelling};
 
@@ -59,6 +63,8 @@ pub struct Evidence {
     /// Whether some of the text is from a format that has nothing else.
     is_written: bool,
     has_strings: bool,
+    /// Whether a file types its cells as lists. What they hold is with the lists of `text`.
+    has_lists: bool,
     typed: TypedSurvey,
     has_nulls: bool,
 }
@@ -71,11 +77,13 @@ impl Evidence {
                 declared,
                 has_dates: wanted.usage.as_ref().is_some_and(need::meets_dates),
                 is_ordered: wanted.usage.as_ref().is_some_and(|usage| usage.is_ordered),
+                takes_lists: wanted.usage.as_ref().is_none_or(|usage| usage.is_computed),
             },
             text: Survey::default(),
             marks: None,
             is_written: false,
             has_strings: false,
+            has_lists: false,
             typed: TypedSurvey::default(),
             has_nulls: wanted.declared.as_ref().is_some_and(Field::is_nullable),
             wanted,
@@ -115,6 +123,15 @@ impl Evidence {
     /// Notes that arrays of this type follow. Says whether they must be [observed](Evidence::observe), even if
     /// it is known whether they have nulls.
     pub fn expect(&mut self, data_type: &DataType) -> Result<bool, Misread> {
+        if list::element_type(data_type).is_some() {
+            if let (Some(ty), None) = (self.expected.declared, self.expected.vector()) {
+                return Err(Misread::Column(format!(
+                    "holds lists, which are not {ty}: declare a vector such as vec(512,i8), or no type"
+                )));
+            }
+            self.has_lists = true;
+            return Ok(list::expect(&mut self.text.lists, data_type, self.expected.vector()));
+        }
         let is_text = self.is_text(data_type);
         self.has_strings |= is_text;
         if is_text && (self.expected.declared.is_some() || !array::is_binary(data_type)) {
@@ -138,12 +155,16 @@ impl Evidence {
     }
 
     /// In place of a look at the arrays.
-    pub(crate) fn assume(&mut self, has_nulls: bool) {
+    pub(crate) fn assume(&mut self, data_type: &DataType, has_nulls: bool) {
         self.has_nulls |= has_nulls;
-        self.typed.has_values = true;
+        self.typed.has_values |= list::element_type(data_type).is_none();
     }
 
     pub fn observe(&mut self, array: &dyn Array, first_row: u64, spelling: &Spelling) {
+        if let Some(lists) = ListArray::of(array) {
+            self.has_nulls |= array.null_count() > 0;
+            return self.text.lists.merge(lists.survey(self.expected.vector()), first_row);
+        }
         let is_text = self.is_text(array.data_type());
         if !is_text || array::is_binary(array.data_type()) {
             self.has_nulls |= self.typed.observe(array, self.expected.declared.is_none());
@@ -174,6 +195,61 @@ impl Evidence {
         self.has_strings && !self.is_written
     }
 
+    /// Its type, if it is a column of vectors. Text is one if the job computes on it, which it could not on text.
+    fn vector_type(
+        &self,
+        name: &str,
+        need: Need,
+        spelling: &Spelling,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<Type>, Misread> {
+        let (lists, declared) = (&self.text.lists, self.expected.vector());
+        let declare = |ty: &dyn Display| spelling.caller.declare(name, ty);
+        let is_firm = self.has_lists || declared.is_some();
+        // Without a job, text that is no vector may be wanted as a hash.
+        let is_guess = !is_firm && self.wanted.usage.is_none();
+        let is_listed = match lists.flaw() {
+            _ if self.typed.has_values || 2 * self.text.numbers > self.text.values() => false,
+            None | Some(Flaw::NoList) => lists.shape().is_some(),
+            Some(Flaw::Element(..)) => lists.shape().is_some() || !is_guess,
+            Some(_) => true,
+        };
+        if !is_firm && (!is_listed || need.kind != Kind::Own || is_guess && self.is_strings()) {
+            return Ok(None);
+        }
+        let has_other_values =
+            self.typed.has_values || !self.expected.takes_lists && self.text.values() > 0;
+        if self.has_lists && declared.is_none() && has_other_values {
+            let why = "holds lists in one file and other values in another: write the files with one type";
+            return Err(Misread::Column(why.into()));
+        }
+        let as_text = declare(&Type::Text);
+        match lists.ty(declared, declare) {
+            Ok((ty, warning)) => {
+                warnings.extend(warning);
+                Ok(Some(ty))
+            }
+            Err(Misread::Cell(spot, why))
+                if is_guess && matches!(lists.flaw(), Some(Flaw::Elided)) =>
+            {
+                Err(Misread::Cell(spot, format!("{why}, or use {as_text}")))
+            }
+            Err(misread) if is_guess => {
+                let why = match misread {
+                    Misread::Cell(spot, why) => {
+                        format!("{} in row {} {why}", quoted(spot.text), spot.row + 1)
+                    }
+                    Misread::Column(why) => format!("it {why}"),
+                };
+                warnings.push(format!(
+                    "is read as text and not as vectors, since {why}; {as_text} confirms the text"
+                ));
+                Ok(None)
+            }
+            Err(misread) => Err(misread),
+        }
+    }
+
     pub(crate) fn decide(&self, need: Need, spelling: &Spelling) -> Result<Rule, Misread> {
         let (name, no_text) = (format!("{}{}", self.wanted.prefix, self.name()), Survey::default());
         let declared = self.expected.declared;
@@ -190,7 +266,9 @@ impl Evidence {
             true => Some(Type::Bool),
             false => self.typed.ty().or((!self.is_written).then_some(Type::Bool)),
         };
-        let ty = match (declared, self.firm_type().or(blank_type.filter(|_| is_blank))) {
+        let vector = self.vector_type(&name, need, spelling, &mut inference.warnings)?;
+        let ty = match (vector.or(declared), self.firm_type().or(blank_type.filter(|_| is_blank))) {
+            (Some(ty @ Type::Vector(_)), _) => ty,
             (Some(ty), _) => inference.check(ty)?,
             (None, Some(Type::Bits(bits))) if text.values() == 0 => {
                 format!("bits({bits})").parse().map_err(|error| {

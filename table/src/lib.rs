@@ -16,6 +16,7 @@ mod message;
 mod need;
 mod profile;
 mod text;
+mod vector;
 mod widen;
 
 pub use array::to_column;

@@ -109,6 +109,35 @@ static void compute_on_dates_and_words(void) {
     jos_table_free(results);
 }
 
+/* Vectors go in and come out flat, row after row. */
+static void encrypt_vectors(void) {
+    const int64_t counts[] = {125, -50, 0, 0, 7, 999};
+    const double doubles[] = {1e-90, 0, 7e120};
+    const bool has_u[] = {true, false, true};
+    jos_table *table = jos_table_new(), *plain;
+    jos_half *evh, *kh;
+    int64_t numbers[6];
+    double values[6];
+    bool present[3];
+    check(jos_table_add_vectors(table, "u", 2, "dec(3,2)", counts, has_u, 3));
+    check(jos_table_add_double_vectors(table, "v", 1, doubles, NULL, 3));
+    check(jos_encrypt(table, &evh, &kh));
+    check(jos_decrypt(evh, kh, &plain));
+    require(jos_table_vector_length(plain, 0) == 2, "the length of u");
+    require(jos_table_get_numbers(plain, 0, numbers, present) == JOS_ERROR_INPUT, "a vector needs more room");
+    require(jos_table_get_vectors(plain, 0, 1, numbers, present) == JOS_ERROR_INPUT, "a wrong length is refused");
+    check(jos_table_get_vectors(plain, 0, 2, numbers, present));
+    require(!memcmp(numbers, counts, sizeof counts) && !memcmp(present, has_u, sizeof has_u), "the counts of u");
+    check(jos_table_get_double_vectors(plain, 0, 2, values, present));
+    require(values[0] == 1.25 && isnan(values[3]) && values[5] == 9.99, "the values of u");
+    check(jos_table_get_double_vectors(plain, 1, 1, values, NULL));
+    require(!memcmp(values, doubles, sizeof doubles), "the values of v");
+    jos_half_free(evh);
+    jos_half_free(kh);
+    jos_table_free(table);
+    jos_table_free(plain);
+}
+
 /* A table joined with itself, by the key that it declares. */
 static void run_a_query(void) {
     const int64_t id[] = {1, 2, 3}, boss[] = {3, 3, 9};
@@ -187,6 +216,7 @@ int main(int argc, char **argv) {
     }
     square_doubles();
     compute_on_dates_and_words();
+    encrypt_vectors();
     run_a_query();
     printf("back end: %s\n", jos_simd());
 

@@ -39,7 +39,7 @@ typedef enum {
 typedef struct jos_half jos_half;
 
 /**
- * Expressions and their precision. They are compiled against the inputs of each run.
+ * Expressions or a query, and their precision. They are compiled against the inputs of each run.
  */
 typedef struct jos_job jos_job;
 
@@ -120,9 +120,23 @@ jos_status jos_job_new(const char *const *expressions,
                        jos_job **job);
 
 /**
+ * A job that is one SELECT statement, for `jos_run_local_tables` and `jos_party_run_tables`. `precision` is as above.
+ */
+jos_status jos_job_new_sql(const char *query,
+                           uint32_t precision,
+                           jos_job **job);
+
+/**
  * With `exact`, the job is refused rather than round a sum or a product of exact numbers.
  */
 jos_status jos_job_set_exact(jos_job *job, bool exact);
+
+/**
+ * A job that sorts is refused by all three parties if this process would hold more than `bytes` for it. The
+ * default is the memory that is free.
+ */
+jos_status jos_job_set_memory_limit(jos_job *job,
+                                    uint64_t bytes);
 
 /**
  * A party seals the job's result to the recipient whose public key is in this file.
@@ -142,6 +156,17 @@ jos_status jos_run_local(const jos_job *job,
                          const jos_half *kh,
                          jos_half **result_evh,
                          jos_half **result_kh);
+
+/**
+ * As `jos_run_local`, for a query on `count` tables with these `names`. Those of one name are stacked.
+ */
+jos_status jos_run_local_tables(const jos_job *job,
+                                const char *const *names,
+                                const jos_half *const *evh,
+                                const jos_half *const *kh,
+                                size_t count,
+                                jos_half **result_evh,
+                                jos_half **result_kh);
 
 /**
  * Joins the two peers as `role`: "evh", "kh" or "helper". It waits up to `timeout_seconds` for them,
@@ -166,6 +191,16 @@ jos_status jos_party_run(jos_party *party,
                          jos_half **result);
 
 /**
+ * Runs one query with the peers, on this party's `halves` of `count` tables with these `names`. The helper has none.
+ */
+jos_status jos_party_run_tables(jos_party *party,
+                                const jos_job *job,
+                                const char *const *names,
+                                const jos_half *const *halves,
+                                size_t count,
+                                jos_half **result);
+
+/**
  * Hangs up on the peers, and frees the party. Null is allowed.
  */
 void jos_party_free(jos_party *party);
@@ -187,6 +222,13 @@ jos_status jos_protection_allow(jos_protection *protection, const char *job);
  * Adds one to the only recipients of a sealed table's results.
  */
 jos_status jos_protection_to(jos_protection *protection, const char *recipient_file);
+
+/**
+ * Declares in public that no two rows agree in all these `count` columns, so that queries can join by them.
+ */
+jos_status jos_protection_unique(jos_protection *protection,
+                                 const char *const *columns,
+                                 size_t count);
 
 /**
  * Frees a protection. Null is allowed.
@@ -291,13 +333,58 @@ jos_status jos_table_get_doubles(const jos_table *table,
                                  bool *present);
 
 /**
- * Writes one cell of any type as text, exactly. 4,097 bytes hold every cell; an empty one is "".
+ * Writes one cell of any type as text, exactly. 4,097 bytes hold every cell but a vector; an empty one is "".
  */
 jos_status jos_table_get_cell(const jos_table *table,
                               size_t column,
                               size_t row,
                               char *buffer,
                               size_t capacity);
+
+/**
+ * Copies in a column of `vec(length,element_type)`: `rows * length` elements, row after row, each as for
+ * `jos_table_add_numbers`. `present` is null, or says for each row if it has a value.
+ */
+jos_status jos_table_add_vectors(jos_table *table,
+                                 const char *name,
+                                 uint32_t length,
+                                 const char *element_type,
+                                 const int64_t *values,
+                                 const bool *present,
+                                 size_t rows);
+
+/**
+ * As `jos_table_add_vectors`, for a column of `vec(length,float)`. Jobs are much faster on counts of a `fix(I,F)`.
+ */
+jos_status jos_table_add_double_vectors(jos_table *table,
+                                        const char *name,
+                                        uint32_t length,
+                                        const double *values,
+                                        const bool *present,
+                                        size_t rows);
+
+/**
+ * The number of elements of each of a column's vectors, or 0 if there is no such column of vectors.
+ */
+uint32_t jos_table_vector_length(const jos_table *table, size_t column);
+
+/**
+ * As `jos_table_get_numbers`, for vectors that must have this `length`. `values` has room for so many elements a row.
+ */
+jos_status jos_table_get_vectors(const jos_table *table,
+                                 size_t column,
+                                 uint32_t length,
+                                 int64_t *values,
+                                 bool *present);
+
+/**
+ * As `jos_table_get_vectors`, with the nearest double to each element. Those of an empty cell are not a number.
+ */
+jos_status jos_table_get_double_vectors(const jos_table *table,
+                                        size_t column,
+                                        uint32_t length,
+                                        double *values,
+                                        bool *present);
 
 #ifdef __cplusplus
 }  // extern "C"

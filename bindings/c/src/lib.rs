@@ -7,3 +7,4 @@ mod half;
 mod job;
 mod protection;
 mod table;
+mod vectors;

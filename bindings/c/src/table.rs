@@ -23,14 +23,18 @@ impl Table {
         self.columns.push(column);
     }
 
-    fn column(&self, index: usize) -> Result<&Column<'static>> {
+    pub(crate) fn column(&self, index: usize) -> Result<&Column<'static>> {
         self.columns.get(index).ok_or_else(|| {
             bad_input(format!("there is no column {index}: the table has {}", self.columns.len()))
         })
     }
 
     /// `present` is null, or has a flag for each row.
-    unsafe fn add(&mut self, column: Column<'static>, present: *const bool) -> Result<()> {
+    pub(crate) unsafe fn add(
+        &mut self,
+        column: Column<'static>,
+        present: *const bool,
+    ) -> Result<()> {
         let flags = if present.is_null() { 0 } else { column.rows() };
         // SAFETY: the caller promises that. Read as bytes, any value is sound.
         let flags: Vec<bool> = unsafe { array(present.cast::<u8>(), flags, "present")? }
@@ -39,6 +43,14 @@ impl Table {
             .collect();
         self.push(if present.is_null() { column } else { column.with_present(flags) });
         Ok(())
+    }
+}
+
+/// A `u64` comes as its bits.
+pub(crate) fn counts_of(ty: Type, values: &[i64]) -> Values<'static> {
+    match ty {
+        Type::Unsigned(64) => values.iter().map(|&value| value as u64).collect::<Vec<_>>().into(),
+        _ => values.to_vec().into(),
     }
 }
 
@@ -68,12 +80,13 @@ pub unsafe extern "C" fn jos_table_add_numbers(
     // SAFETY: the caller keeps the header's rules.
     guarded(|| unsafe {
         let field = Field::parse(text(name, "name")?, text(type_name, "type_name")?)?;
-        let values = array(values, rows, "values")?;
-        let values: Values = if field.ty() == Type::Unsigned(64) {
-            values.iter().map(|&value| value as u64).collect::<Vec<_>>().into()
-        } else {
-            values.to_vec().into()
-        };
+        if let Type::Vector(_) = field.ty() {
+            return Err(bad_input(format!(
+                "column `{}` holds vectors: use jos_table_add_vectors",
+                field.name()
+            )));
+        }
+        let values = counts_of(field.ty(), array(values, rows, "values")?);
         given(table, "table")?.add(Column::new(field, values), present)
     })
 }
@@ -204,7 +217,7 @@ pub unsafe extern "C" fn jos_table_describe(
 }
 
 /// Copies `cells` out, and for each row whether it has a value.
-unsafe fn copy_out<T: Copy>(
+pub(crate) unsafe fn copy_out<T: Copy>(
     column: &Column,
     cells: &[T],
     values: *mut T,
@@ -228,6 +241,38 @@ unsafe fn copy_out<T: Copy>(
     Ok(())
 }
 
+/// The caller has room for one number a row.
+fn single<'a>(column: &'a Column<'static>) -> Result<&'a Column<'static>> {
+    match column.field().ty() {
+        Type::Vector(_) => Err(bad_input(format!(
+            "column `{}` holds vectors: use jos_table_get_vectors or jos_table_get_double_vectors",
+            column.field().name()
+        ))),
+        _ => Ok(column),
+    }
+}
+
+/// The cells as `int64_t`, or else an error that names the function `instead`.
+pub(crate) fn counts(column: &Column, instead: &str) -> Result<Vec<i64>> {
+    fn narrowed<T: Copy + TryInto<i64>>(cells: &[T]) -> Option<Vec<i64>> {
+        cells.iter().map(|&cell| cell.try_into().ok()).collect()
+    }
+    let cells = match column.values() {
+        Values::Bool(cells) => narrowed(cells),
+        Values::I64(cells) => narrowed(cells),
+        Values::U64(cells) => Some(cells.iter().map(|&cell| cell as i64).collect()),
+        Values::I128(cells) => narrowed(cells),
+        Values::U128(cells) if column.field().ty() != Type::Text => narrowed(cells),
+        _ => None,
+    };
+    cells.ok_or_else(|| {
+        bad_input(format!(
+            "column `{}` does not fit int64_t: use {instead} or jos_table_get_cell",
+            column.field().name()
+        ))
+    })
+}
+
 /// Copies out a column of numbers or booleans, as counts of its type's unit. A `u64` keeps its
 /// bits; any other value beyond `int64_t` is an error. `present` may be null if no cell is empty. Both have room for every row.
 #[unsafe(no_mangle)]
@@ -237,25 +282,9 @@ pub unsafe extern "C" fn jos_table_get_numbers(
     values: *mut i64,
     present: *mut bool,
 ) -> Status {
-    fn narrowed<T: Copy + TryInto<i64>>(cells: &[T]) -> Option<Vec<i64>> {
-        cells.iter().map(|&cell| cell.try_into().ok()).collect()
-    }
     guarded(|| {
         let column = given(table, "table")?.column(column)?;
-        let cells = match column.values() {
-            Values::Bool(cells) => narrowed(cells),
-            Values::I64(cells) => narrowed(cells),
-            Values::U64(cells) => Some(cells.iter().map(|&cell| cell as i64).collect()),
-            Values::I128(cells) => narrowed(cells),
-            Values::U128(cells) if column.field().ty() != Type::Text => narrowed(cells),
-            _ => None,
-        };
-        let cells = cells.ok_or_else(|| {
-            bad_input(format!(
-                "column `{}` does not fit int64_t: use jos_table_get_doubles or jos_table_get_cell",
-                column.field().name()
-            ))
-        })?;
+        let cells = counts(single(column)?, "jos_table_get_doubles")?;
         // SAFETY: the caller keeps the header's rules.
         unsafe { copy_out(column, &cells, values, present) }
     })
@@ -271,7 +300,7 @@ pub unsafe extern "C" fn jos_table_get_doubles(
 ) -> Status {
     guarded(|| {
         let column = given(table, "table")?.column(column)?;
-        if !column.field().ty().is_number() {
+        if !single(column)?.field().ty().is_number() {
             return Err(bad_input(format!(
                 "column `{}` holds no numbers: use jos_table_get_cell",
                 column.field().name()
@@ -284,7 +313,7 @@ pub unsafe extern "C" fn jos_table_get_doubles(
     })
 }
 
-/// Writes one cell of any type as text, exactly. 4,097 bytes hold every cell; an empty one is "".
+/// Writes one cell of any type as text, exactly. 4,097 bytes hold every cell but a vector; an empty one is "".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jos_table_get_cell(
     table: Option<&Table>,

@@ -112,7 +112,7 @@ def decrypt(
     """Join two halves into NumPy arrays, masked for the columns that may have empty cells.
 
     Fractions become the nearest float, or with `exact` a `Decimal`. Integers beyond 64 bits become
-    Python's own, dates become `datetime64`, and text becomes `str`.
+    Python's own, dates become `datetime64`, text becomes `str`, and vectors a matrix.
     """
     columns = _native.decrypt(evh, kh, exact, thread_count(threads))
     return {name: result_column(ty, cells, present) for name, ty, cells, present in columns}

@@ -65,6 +65,7 @@ def explain(
 ) -> tuple[
     tuple[int, float, float], list[tuple[str, str, bool, float, float, float, float]], list[str]
 ]: ...
+def list_column(elements: _Given, lengths: Any, present: Any) -> ArrowColumn: ...
 def run(
     job: _Job,
     table: tuple[Half, Half],

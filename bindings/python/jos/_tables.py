@@ -1,11 +1,13 @@
 """Between the tables that users have and the columns of the native module."""
 
+import contextlib
 import difflib
 import importlib.util
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ Array = NDArray[Any]
 #: A name, the cells, their type if it is known, and which cells have a value.
 Given = tuple[str, Any, str | None, Array | None]
 MAX_DIGITS = 38
+LISTS = (list, tuple, np.ndarray)
 
 
 def given_columns(table: Any, names: Sequence[str] | None, types: Mapping[str, str]) -> list[Given]:
@@ -88,24 +91,84 @@ def _given(name: str, column: Any, declared: str | None) -> Given:
     column = _through_arrow(column)
     if isinstance(column, _native.ArrowColumn):
         return name, column, declared, None
+    if isinstance(column, list | tuple) and _has_lists(column):
+        return _lists(name, column, declared, None)
     # Left to itself, NumPy would turn a list of large integers into floats.
     cells = np.array(column, dtype=object) if isinstance(column, list | tuple) else column
     mask = np.ma.getmask(cells) if isinstance(cells, np.ma.MaskedArray) else np.ma.nomask
     cells = np.asarray(cells)
-    if cells.ndim == 2 and cells.dtype in (np.uint8, np.bool_):
+    if cells.ndim == 2:
+        is_vector = declared is not None and declared.strip().lower().startswith("vec")
+        if is_vector or cells.dtype not in (np.uint8, np.bool_):
+            return _matrix(
+                name, cells, declared, None if mask is np.ma.nomask else np.asarray(mask)
+            )
         present = None if mask is np.ma.nomask else ~np.any(mask, axis=1)
         return name, *_codes(name, cells, declared), present
     if cells.ndim != 1:
         raise InputError(
             f"column `{name}` has {cells.ndim} dimensions: give one value a row, "
-            "or for codes a matrix of uint8 or bool"
+            "or a matrix for vectors or codes"
         )
     present = None if mask is np.ma.nomask else ~np.asarray(mask)
+    if cells.dtype.kind == "O" and _has_lists(cells):
+        return _lists(name, cells, declared, present)
     if cells.dtype.kind in "OUT":
         return _objects(name, cells.tolist(), declared, present)
     if cells.dtype.kind in "Mm":
         return _times(name, cells, declared, present)
     return _numbers(name, cells, declared, present)
+
+
+def _matrix(name: str, cells: Array, declared: str | None, mask: Array | None) -> Given:
+    """Vectors. A row that is wholly masked is an empty cell."""
+    rows, length = cells.shape
+    flat = cells.reshape(-1)
+    elements = _elements(name, flat if mask is None else np.ma.MaskedArray(flat, mask.reshape(-1)))
+    present = None if mask is None else ~np.all(mask, axis=1)
+    lengths = length if 0 < length < 2**31 else np.full(rows, length, dtype=np.uintp)
+    return name, _native.list_column(elements, lengths, present), declared, present
+
+
+def _has_lists(cells: Iterable[Any]) -> bool:
+    return any(issubclass(kind, LISTS) for kind in set(map(type, cells)))
+
+
+def _lists(name: str, cells: Iterable[Any], declared: str | None, present: Array | None) -> Given:
+    """Vectors, from lists and arrays of one dimension. The native module checks their lengths."""
+    rows, filled = [], []
+    for row, cell in enumerate(cells):
+        filled.append((present is None or present[row]) and not _is_missing(_native_cell(cell)))
+        if filled[-1] and not (isinstance(cell, LISTS) and getattr(cell, "ndim", 1) == 1):
+            raise InputError(
+                f"row {row + 1}, column `{name}`: its {type(cell).__name__} is no flat list of "
+                "numbers: give one in each row, or None"
+            )
+        if filled[-1]:
+            rows.append(cell)
+    lengths = np.zeros(len(filled), dtype=np.uintp)
+    lengths[filled] = [len(cell) for cell in rows]
+    present = None if present is None and all(filled) else np.array(filled, dtype=bool)
+    column = _native.list_column(_elements(name, _joined(rows)), lengths, present)
+    return name, column, declared, present
+
+
+def _joined(rows: list[Any]) -> Array:
+    """All elements, as objects unless one type of NumPy holds them as they are."""
+    if set(map(type, rows)) == {np.ndarray} and len({row.dtype for row in rows}) == 1:
+        return np.concatenate(rows)
+    flat = list(chain.from_iterable(row.tolist() if hasattr(row, "dtype") else row for row in rows))
+    kinds = set(map(type, flat))
+    if len(kinds) == 1 and issubclass(kind := kinds.pop(), int | float | np.number):
+        with contextlib.suppress(OverflowError):
+            return np.array(flat, dtype=kind)
+    return np.fromiter(flat, dtype=object, count=len(flat))
+
+
+def _elements(name: str, flat: Array) -> Given:
+    if flat.dtype.kind == "O" and _has_lists(np.asarray(flat)):
+        raise InputError(f"column `{name}` holds lists of lists: give a flat list in each row")
+    return _given(name, flat, None)
 
 
 def _codes(name: str, cells: Array, declared: str | None) -> tuple[Array, str]:
@@ -221,6 +284,9 @@ def _decimals(name: str, cells: list[Any]) -> tuple[list[int], int, int]:
 
 def result_column(ty: str, cells: Any, present: Array | None) -> Array:
     """A decrypted column as a NumPy array, masked if it may have empty cells."""
+    if ty.startswith("vec"):
+        length, element = ty[4:-1].split(",", 1)
+        return result_column(element, cells, present).reshape(-1, int(length))
     if isinstance(cells, list):
         parse = str if ty.startswith(("text", "category")) else int if ty[0] in "ui" else Decimal
         filled = [True] * len(cells) if present is None else present.tolist()

@@ -17,12 +17,16 @@ use crate::running::input_error;
 /// One column of an Arrow table, in its batches.
 #[pyclass(frozen, from_py_object)]
 #[derive(Clone)]
-pub struct ArrowColumn(Vec<ArrayRef>);
+pub struct ArrowColumn {
+    pub batches: Vec<ArrayRef>,
+    /// It was made of a kind of array that cannot have empty cells.
+    pub is_full: bool,
+}
 
 #[pymethods]
 impl ArrowColumn {
     fn __len__(&self) -> usize {
-        self.0.iter().map(|batch| batch.len()).sum()
+        self.batches.iter().map(|batch| batch.len()).sum()
     }
 }
 
@@ -37,8 +41,9 @@ pub fn arrow_columns(table: &Bound<PyAny>) -> PyResult<Vec<(String, ArrowColumn)
     if batches.is_empty() {
         batches.push(RecordBatch::new_empty(schema.clone()));
     }
-    let column = |index: usize| {
-        ArrowColumn(batches.iter().map(|batch| batch.column(index).clone()).collect())
+    let column = |index: usize| ArrowColumn {
+        batches: batches.iter().map(|batch| batch.column(index).clone()).collect(),
+        is_full: false,
     };
     Ok(schema
         .fields()
@@ -69,7 +74,7 @@ macro_rules! cells {
                 let nulls = || present.map(NullBuffer::from);
                 let array: ArrayRef = match self {
                     $(Cells::$variant(cells) => return Ok(Source::Integers(cells.as_slice()?.into())),)*
-                    Cells::Arrow(column) => return Ok(Source::Arrow(column.0.clone())),
+                    Cells::Arrow(column) => return Ok(Source::Arrow(column.batches.clone())),
                     Cells::Single(cells) => Arc::new(Float32Array::new(cells.as_slice()?.to_vec().into(), nulls())),
                     Cells::Double(cells) => Arc::new(Float64Array::new(cells.as_slice()?.to_vec().into(), nulls())),
                     Cells::Decimals(counts, digits, scale) => decimals(counts, *digits, *scale, nulls())?,

@@ -81,6 +81,7 @@ pub struct Input<'a> {
     wanted: Wanted,
     source: Source<'a>,
     present: Option<&'a [bool]>,
+    is_full: bool,
 }
 
 impl<'a> Input<'a> {
@@ -100,6 +101,7 @@ impl<'a> Input<'a> {
             wanted: Wanted { name: name.clone(), prefix, declared, usage },
             source: cells.source(present)?,
             present,
+            is_full: matches!(cells, Cells::Arrow(column) if column.is_full),
         })
     }
 
@@ -121,7 +123,7 @@ impl<'a> Input<'a> {
             evidence.expect(array.data_type()).map_err(|misread| self.blame(misread))?;
             evidence.observe(&array, 0, spelling);
             if self.present.is_some()
-                || will_leave && (array.len() as u64) < Field::SMALL_TABLE_ROWS
+                || will_leave && !self.is_full && (array.len() as u64) < Field::SMALL_TABLE_ROWS
             {
                 evidence.allow_empty_cells();
             }

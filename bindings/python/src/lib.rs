@@ -4,6 +4,7 @@
 mod columns;
 mod encrypt;
 mod half;
+mod lists;
 mod party;
 mod results;
 mod running;
@@ -152,6 +153,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<party::Party>()?;
     module.add_class::<columns::ArrowColumn>()?;
     module.add_function(wrap_pyfunction!(columns::arrow_columns, module)?)?;
+    module.add_function(wrap_pyfunction!(lists::list_column, module)?)?;
     module.add_function(wrap_pyfunction!(encrypt::encrypt, module)?)?;
     module.add_function(wrap_pyfunction!(results::decrypt, module)?)?;
     module.add_function(wrap_pyfunction!(columns_used, module)?)?;

@@ -1,6 +1,6 @@
 //! From halves to NumPy arrays.
 
-use jos::{Column, Type, Values};
+use jos::{Column, Field, Type, Values};
 use numpy::IntoPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -42,6 +42,15 @@ fn cells(column: Column<'static>, exact: bool) -> Cells {
     )
 }
 
+/// The elements of vectors, of which those of an empty cell are empty. Any other column stays as it is.
+fn flat(column: Column<'static>) -> Column<'static> {
+    let Type::Vector(vector) = column.field().ty() else { return column };
+    let each = |&flag: &bool| std::iter::repeat_n(flag, vector.length() as usize);
+    let present = column.present().map(|flags| Vec::from_iter(flags.iter().flat_map(each)));
+    let elements = Column::new(Field::new("", vector.element()), column.into_values());
+    present.into_iter().fold(elements, Column::with_present)
+}
+
 /// A name, a type, the cells, and which cells have a value.
 type Decrypted = (String, String, Py<PyAny>, Option<Py<PyAny>>);
 
@@ -54,11 +63,12 @@ pub fn decrypt(
     threads: usize,
 ) -> PyResult<Vec<Decrypted>> {
     let parts = |column: Column<'static>| {
-        (column.field().clone(), column.present().map(<[bool]>::to_vec), cells(column, exact))
+        let (field, column) = (column.field().clone(), flat(column));
+        (field, column.present().map(<[bool]>::to_vec), cells(column, exact))
     };
     let decrypt = || Ok(jos::decrypt(&evh.0, &kh.0)?.into_iter().map(parts).collect::<Vec<_>>());
     let columns = Runner::lend(py, threads, |runner| runner.run(py, decrypt))?;
-    let convert = |(field, present, cells): (jos::Field, Option<Vec<bool>>, Cells)| {
+    let convert = |(field, present, cells): (Field, Option<Vec<bool>>, Cells)| {
         let cells = match cells {
             Cells::Native(Values::Bool(cells)) => {
                 cells.into_owned().into_pyarray(py).into_py_any(py)

@@ -127,7 +127,7 @@ def test_explain():
         ("a", {"a": [1.5]}, {"types": {"a": "i8"}}, "1.5 does not fit i8"),
         ("a", {"a": [1, "x"]}, {}, "int and str"),
         ("a", {"a": np.array([np.inf])}, {}, "inf"),
-        ("a", {"a": np.zeros((2, 2))}, {}, "2 dimensions"),
+        ("a", {"a": np.zeros((2, 2, 2))}, {}, "3 dimensions"),
         ("a", {"a": np.array([1j])}, {}, "complex"),
         ("a", [1, 2], {}, "no table"),
         ("a", {"a": [1]}, {"precision": -1}, "from 8 to 52"),

@@ -20,4 +20,5 @@ mod output;
 mod sql;
 mod totals;
 mod types;
+mod vectors;
 mod workbooks;

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use arrow_array::*;
 use arrow_buffer::{NullBuffer, i256};
-use arrow_schema::{DataType, TimeUnit};
-use jos::{Column, Field, Type, Values};
+use arrow_schema::{DataType, FieldRef, TimeUnit};
+use jos::{Column, Field, Type, Values, Vector};
 
 /// The most digits of a decimal that every library reads.
 pub const MAX_DIGITS: u8 = 38;
@@ -14,8 +14,19 @@ fn digits_of(bits: u32) -> u32 {
     (u128::MAX >> (128 - bits)).ilog10() + 1
 }
 
+fn element(vector: Vector) -> Field {
+    Field::new("", vector.element())
+}
+
+fn item(vector: Vector) -> FieldRef {
+    arrow_schema::Field::new_list_field(data_type(&element(vector)), true).into()
+}
+
 /// Whether its Arrow type loses digits that an exact result has.
 pub fn is_rounded(field: &Field) -> bool {
+    if let Type::Vector(vector) = field.ty() {
+        return is_rounded(&element(vector));
+    }
     matches!(field.ty(), Type::Fixed { integer, fraction }
         if field.max_error() == 0.0 && integer + fraction > f64::MANTISSA_DIGITS + 1 && digits_of(integer) + fraction > MAX_DIGITS.into())
 }
@@ -44,6 +55,7 @@ pub fn data_type(field: &Field) -> DataType {
         Type::Bits(bits) => DataType::FixedSizeBinary(bits.div_ceil(8) as i32),
         Type::Date => DataType::Date32,
         Type::Timestamp => DataType::Timestamp(TimeUnit::Microsecond, None),
+        Type::Vector(vector) => DataType::FixedSizeList(item(vector), vector.length() as i32),
         _ => DataType::Utf8,
     }
 }
@@ -64,6 +76,15 @@ fn decimal_counts(column: &Column) -> Vec<i256> {
 pub fn to_array(column: Column<'static>) -> ArrayRef {
     let (ty, rows, nulls) =
         (data_type(column.field()), column.rows(), column.present().map(NullBuffer::from));
+    if let Type::Vector(vector) = column.field().ty() {
+        let elements = to_array(Column::new(element(vector), column.into_values()));
+        return Arc::new(FixedSizeListArray::new(
+            item(vector),
+            vector.length() as i32,
+            elements,
+            nulls,
+        ));
+    }
     match ty {
         DataType::Float64 => Arc::new(Float64Array::new(
             (0..rows).map(|row| column.to_f64(row).unwrap_or(f64::NAN)).collect(),

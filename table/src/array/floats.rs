@@ -13,6 +13,13 @@ const MAX_DECIMAL_DIGITS: u32 = 38;
 /// Significant digits that tell any two doubles apart.
 const DOUBLE_DIGITS: i32 = 17;
 
+/// Of a finite number other than zero. They are negative if it is even.
+pub fn binary_places(x: f64) -> i32 {
+    let (exponent, zeros) =
+        ((x.abs().to_bits() >> 52) as i32, (x.to_bits() | 1 << 52).trailing_zeros() as i32);
+    1075 - exponent - zeros
+}
+
 pub struct Floats {
     largest: f64,
     /// In magnitude, of those that are not zero.
@@ -41,9 +48,7 @@ impl Floats {
         // An infinity is refused later, with its row.
         let Some(x) = cell.as_float().filter(|x| *x != 0.0 && x.is_finite()) else { return };
         (self.smallest, self.largest) = (self.smallest.min(x.abs()), self.largest.max(x.abs()));
-        let (exponent, zeros) =
-            ((x.abs().to_bits() >> 52) as i32, (x.to_bits() | 1 << 52).trailing_zeros() as i32);
-        let (binary_places, most) = (1075 - exponent - zeros, PLACES[PLACES.len() - 1]);
+        let (binary_places, most) = (binary_places(x), PLACES[PLACES.len() - 1]);
         self.binary_places = self.binary_places.max(binary_places);
         self.has_typed_fraction = self.has_typed_fraction
             || binary_places > most as i32 && cell.float_as_decimal(most).is_some();

@@ -4,12 +4,13 @@ use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_schema::DataType;
-use jos::{Column, Type, Values};
+use jos::{Column, Type, Values, Vector};
 
 use super::cells::{Cell, cells};
+use super::list::{ListArray, Misfit};
 use super::{is_read_as_text, texts};
-use crate::text::Part;
-use crate::{Rule, Spelling};
+use crate::text::{Part, Spot};
+use crate::{Misread, Rule, Spelling};
 
 /// The buffer of an array whose own type is `ty`, with no copy.
 fn borrowed(array: &dyn Array, ty: Type) -> Option<Values<'_>> {
@@ -65,6 +66,26 @@ fn misfit(cell: Cell, ty: Type, declare: impl Fn(Type) -> String) -> String {
     format!("{} does not fit {ty}: {advice}", cell.shown())
 }
 
+fn vectors(
+    lists: &ListArray,
+    vector: Vector,
+    first_row: u64,
+    name: &str,
+    declare: impl Fn(Type) -> String,
+) -> Result<Values<'static>, String> {
+    let declare =
+        |element| declare(Vector::new(vector.length(), element).map_or(element, Type::Vector));
+    lists.values(vector).map_err(|(row, cause)| {
+        let why = match cause {
+            Misfit::Flaw(flaw) => flaw.why(),
+            Misfit::Element(at, cell) => {
+                format!("at element {}: {}", at + 1, misfit(cell, vector.element(), declare))
+            }
+        };
+        Misread::Cell(Spot { row: first_row + row as u64, ..lists.spot(row) }, why).about(name)
+    })
+}
+
 /// The column from an `array` that the evidence for `rule` has seen, which starts at `first_row`.
 pub fn to_column<'a>(
     rule: &Rule,
@@ -74,6 +95,14 @@ pub fn to_column<'a>(
 ) -> Result<Column<'a>, String> {
     let (field, name, ty) = (&rule.field, rule.field.name(), rule.field.ty());
     let declare = |ty| spelling.caller.declare(&format!("{}{name}", rule.prefix), ty);
+    if let (Type::Vector(vector), Some(lists)) = (ty, ListArray::of(array)) {
+        let values = vectors(&lists, vector, first_row, name, declare)?;
+        return marked(
+            Column::new(field.clone(), values),
+            array,
+            (0..array.len()).map(|row| array.is_valid(row)),
+        );
+    }
     let misfit = |row: usize, cell: Cell| {
         format!(
             "row {}, column `{name}`: {}",
@@ -82,8 +111,9 @@ pub fn to_column<'a>(
         )
     };
     let filled = || cells(array).enumerate().filter_map(|(row, cell)| Some((row, cell?)));
-    let is_text = matches!(ty, Type::Text | Type::Words(_) | Type::Category(_));
-    if is_read_as_text(array.data_type(), ty) || is_text && filled().next().is_none() {
+    let may_be_text =
+        matches!(ty, Type::Text | Type::Words(_) | Type::Category(_) | Type::Vector(_));
+    if is_read_as_text(array.data_type(), ty) || may_be_text && filled().next().is_none() {
         let pieces = texts(array).chain(array.is_empty().then(Default::default));
         let parts: Option<Vec<Part>> =
             pieces.map(|cells| Part::read(cells.cells(), rule, spelling)).collect();
@@ -110,12 +140,10 @@ pub fn to_column<'a>(
             };
             cells(array).enumerate().map(double).collect::<Result<Vec<f64>, _>>()?.into()
         }
-        (.., Some((least, greatest))) => {
+        (.., Some(range @ (_, greatest))) => {
             let count = |(row, cell): (usize, Option<Cell>)| {
                 let Some(cell) = cell else { return Ok(0) };
-                cell.count(ty)
-                    .filter(|&count| count >= least && (count < 0 || count as u128 <= greatest))
-                    .ok_or_else(|| misfit(row, cell))
+                cell.count_within(ty, range).ok_or_else(|| misfit(row, cell))
             };
             let counts = cells(array).enumerate().map(count);
             match greatest <= i64::MAX as u128 {
@@ -131,12 +159,19 @@ pub fn to_column<'a>(
             return Err(misfit(row, cell));
         }
     };
-    let column = Column::new(field.clone(), values);
-    if field.is_nullable() {
-        return Ok(
-            column.with_present(cells(array).map(|cell| cell.is_some()).collect::<Vec<bool>>())
-        );
+    marked(Column::new(field.clone(), values), array, cells(array).map(|cell| cell.is_some()))
+}
+
+/// `column` with its empty cells, if it may have any.
+fn marked<'a>(
+    column: Column<'a>,
+    array: &dyn Array,
+    present: impl Iterator<Item = bool>,
+) -> Result<Column<'a>, String> {
+    if column.field().is_nullable() {
+        return Ok(column.with_present(Vec::from_iter(present)));
     }
+    let name = column.field().name();
     if array.logical_null_count() > 0 {
         return Err(format!(
             "column `{name}` has nulls, and its file's statistics say that it has none: write the file again"

@@ -5,6 +5,7 @@ mod cells;
 pub mod export;
 mod floats;
 mod import;
+pub mod list;
 mod number;
 mod survey;
 
@@ -13,7 +14,8 @@ use arrow_schema::DataType;
 use jos::Type;
 
 use crate::text::OwnedCells;
-use cells::Cell;
+pub use cells::Cell;
+pub use floats::binary_places;
 pub use import::to_column;
 pub use survey::{TypedSurvey, conflict};
 

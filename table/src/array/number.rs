@@ -10,11 +10,24 @@ const EXACT_POWERS: u32 = 22;
 const EXACT_COUNTS: f64 = 1e15;
 
 impl Cell<'_> {
+    #[inline(always)]
     pub fn as_float(self) -> Option<f64> {
         match self {
             Cell::Double(x) => Some(x),
             Cell::Single(x) => Some(x.into()),
             _ => None,
+        }
+    }
+
+    /// Its value, if that is plainly whole and fits.
+    #[inline(always)]
+    pub fn as_small_integer(self) -> Option<i64> {
+        match self {
+            Cell::Exact { count, scale: 0 } => count.try_into().ok(),
+            _ => self
+                .as_float()
+                .filter(|&x| x.abs() < EXACT_COUNTS && x as i64 as f64 == x)
+                .map(|x| x as i64),
         }
     }
 
@@ -36,6 +49,11 @@ impl Cell<'_> {
         if scale <= EXACT_POWERS && count.abs() < EXACT_COUNTS && matches!(self, Cell::Double(_)) {
             return (count / one == x).then_some(count as i128);
         }
+        // No other decimal of so few digits leads to the same float.
+        let is_short = scale <= EXACT_POWERS && count.abs() < 10u32.pow(f32::DIGITS).into();
+        if is_short && matches!(self, Cell::Single(x) if (count / one) as f32 == x) {
+            return Some((count as i32).into());
+        }
         let shortest = if let Cell::Single(x) = self { format!("{x:e}") } else { format!("{x:e}") };
         let (digits, exponent) = shortest.split_once('e')?;
         let places = digits.split_once('.').map_or(0, |(_, places)| places.len() as i32);
@@ -46,7 +64,14 @@ impl Cell<'_> {
         )
     }
 
+    /// [`Cell::count`], if it is in the range of `ty`.
+    #[inline]
+    pub fn count_within(self, ty: Type, (least, greatest): (i128, u128)) -> Option<i128> {
+        self.count(ty).filter(|&count| count >= least && (count < 0 || count as u128 <= greatest))
+    }
+
     /// The count of `ty`'s unit. Only `fix` rounds; other types take exact values alone.
+    #[inline]
     pub fn count(self, ty: Type) -> Option<i128> {
         match (self, ty) {
             (Cell::Moment(nanos), Type::Timestamp) => Some(nanos.div_euclid(1000)),
@@ -65,6 +90,9 @@ impl Cell<'_> {
             }
             (_, Type::Fixed { fraction, .. }) => {
                 let count = (self.as_float()? * (1u128 << fraction) as f64).round();
+                if count.abs() < i64::MAX as f64 {
+                    return Some((count as i64).into());
+                }
                 (i128::MIN as f64..-(i128::MIN as f64)).contains(&count).then_some(count as i128)
             }
             (Cell::Exact { count, scale }, _) => rescaled(count, scale, places(ty)),

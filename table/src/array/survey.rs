@@ -70,7 +70,7 @@ impl TypedSurvey {
         let data_type = unpacked(data_type);
         if data_type.is_nested() || reader(&new_empty_array(data_type)).is_none() {
             return Err(format!(
-                "is of type {data_type}, which jos cannot compute on: convert it to numbers, dates or text, or leave it out"
+                "is of type {data_type}, which jos cannot compute on: convert it to numbers, lists of numbers, dates or text, or leave it out"
             ));
         }
         if let Some(new) = own_type(data_type) {

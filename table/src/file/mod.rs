@@ -71,6 +71,7 @@ pub fn batch_rows<'a>(fields: impl IntoIterator<Item = &'a Field>) -> usize {
     let bytes = |field: &Field| match field.ty() {
         Type::Bits(bits) => (bits as usize / 8).max(16),
         Type::Words(bytes) => (bytes as usize).max(16),
+        Type::Vector(vector) => (8 * vector.length() as usize).max(16),
         _ => 16,
     };
     (BATCH_BYTES / fields.into_iter().map(bytes).sum::<usize>().max(1)).clamp(512, 1 << 18)

@@ -1,11 +1,11 @@
 //! The second pass: cells to values. The first pass has checked them, so `None` from here means
 //! that the file has changed.
 
-use jos::{Column, Field, Type, Values};
+use jos::{Column, Field, Type, Values, Vector};
 
 use super::moment::{MICROS_A_DAY, Moment};
 use super::number::{Grid, Mark, Number};
-use super::{Cells, Order, Spelling, amount, short, word};
+use super::{Cells, Order, Spelling, amount, list, short, word};
 use crate::Rule;
 
 /// Some rows of a column.
@@ -17,23 +17,7 @@ pub struct Part {
 impl Part {
     pub fn read(cells: Cells, rule: &Rule, spelling: &Spelling) -> Option<Part> {
         let mut reader = Reader { cells, spelling, present: vec![true; cells.spans.len()] };
-        let values = match rule.field.ty() {
-            Type::Bool => reader.booleans()?.into(),
-            Type::Bits(bits) => reader.codes(bits)?.into(),
-            Type::Text | Type::Words(_) | Type::Category(_) => reader.texts(&rule.field)?,
-            Type::Date => reader.moments(rule.order, MICROS_A_DAY)?.into(),
-            Type::Timestamp => reader.moments(rule.order, 1)?.into(),
-            Type::Float => reader.doubles(rule.mark)?.into(),
-            ty => match Grid::of(ty)? {
-                grid if grid.greatest <= i32::MAX.into() => {
-                    reader.numbers(grid, rule.mark, |count| count as i32)?.into()
-                }
-                grid if grid.greatest <= i64::MAX.into() => {
-                    reader.numbers(grid, rule.mark, |count| count as i64)?.into()
-                }
-                grid => reader.numbers(grid, rule.mark, |count| count)?.into(),
-            },
-        };
+        let values = reader.values(&rule.field, rule.mark, rule.order)?;
         let present = reader.present;
         (rule.field.is_nullable() || !present.contains(&false)).then_some(Part { values, present })
     }
@@ -69,6 +53,47 @@ struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
+    fn values(&mut self, field: &Field, mark: Mark, order: Order) -> Option<Values<'static>> {
+        Some(match field.ty() {
+            Type::Bool => self.booleans()?.into(),
+            Type::Bits(bits) => self.codes(bits)?.into(),
+            Type::Text | Type::Words(_) | Type::Category(_) => self.texts(field)?,
+            Type::Date => self.moments(order, MICROS_A_DAY)?.into(),
+            Type::Timestamp => self.moments(order, 1)?.into(),
+            Type::Float => self.doubles(mark)?.into(),
+            Type::Vector(vector) => self.vectors(vector)?,
+            ty => match Grid::of(ty)? {
+                grid if grid.greatest <= i32::MAX.into() => {
+                    self.numbers(grid, mark, |count| count as i32)?.into()
+                }
+                grid if grid.greatest <= i64::MAX.into() => {
+                    self.numbers(grid, mark, |count| count as i64)?.into()
+                }
+                grid => self.numbers(grid, mark, |count| count)?.into(),
+            },
+        })
+    }
+
+    /// The elements are read as a column of their own, where those of an empty cell are empty.
+    fn vectors(&mut self, vector: Vector) -> Option<Values<'static>> {
+        let (text, length) = (self.cells.text, vector.length() as usize);
+        let mut spans = Vec::with_capacity(self.present.len() * length);
+        for row in 0..self.present.len() {
+            match self.filled(row) {
+                Some(cell) => list::split(text, cell, &mut spans)?,
+                None => spans.resize(spans.len() + length, (0, 0)),
+            }
+            (spans.len() == (row + 1) * length).then_some(())?;
+        }
+        let cells = Cells { text, spans: &spans, are_strings: &[] };
+        let mut elements =
+            Reader { cells, spelling: &Spelling::default(), present: vec![true; spans.len()] };
+        let values =
+            elements.values(&Field::new("", vector.element()), Mark::Point, Order::DayFirst)?;
+        let mut rows = elements.present.chunks(length).zip(&self.present);
+        rows.all(|(elements, is_filled)| !elements.contains(&!is_filled)).then_some(values)
+    }
+
     /// The cell's text, unless it stands for no value.
     fn filled(&mut self, row: usize) -> Option<&'a [u8]> {
         let text = self.cells.get(row);

@@ -3,6 +3,7 @@
 mod amount;
 mod convert;
 mod infer;
+mod list;
 mod moment;
 mod number;
 mod short;

@@ -2,14 +2,15 @@
 
 use std::collections::HashSet;
 
-use jos::Type;
+use jos::{Type, Vector};
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::amount::Amount;
 use super::moment::Moment;
 use super::number::{Grid, Mark, Misfit, Number};
 use super::survey_moments::Moments;
-use super::{Cells, Spelling, short, slice, word};
+use super::{Cells, Spelling, list, short, slice, word};
+use crate::vector::Lists;
 
 /// After so many words in a block, and no date or amount, none is looked for.
 const PATIENCE: u64 = 64;
@@ -132,6 +133,14 @@ pub struct Expected {
     pub declared: Option<Type>,
     pub has_dates: bool,
     pub is_ordered: bool,
+    /// Unless its type is declared, lists of numbers would make it a column of vectors.
+    pub takes_lists: bool,
+}
+
+impl Expected {
+    pub fn vector(self) -> Option<Vector> {
+        if let Some(Type::Vector(vector)) = self.declared { Some(vector) } else { None }
+    }
 }
 
 /// What every cell of a block is held against.
@@ -192,6 +201,7 @@ pub struct Survey {
     /// They are zero among numbers, and text elsewhere.
     pub dashes: Tally,
     pub moments: Moments,
+    pub lists: Lists,
     /// In bytes, and perhaps too many.
     pub longest: usize,
     /// Words with a digit in them.
@@ -248,6 +258,9 @@ impl Survey {
                 survey.words.add(row, whole);
             }
         }
+        if expected.vector().is_some() || declared.is_none() && expected.takes_lists {
+            survey.lists = list::survey(cells, expected.vector(), spelling);
+        }
         survey.numbers += integers;
         if survey.numbers > 0 {
             survey.longest = survey.longest.max(SHORT_BYTES);
@@ -303,6 +316,7 @@ impl Survey {
                     || context.labels.contains(&*text.nfc().collect::<String>())
             }
             _ if word::is_null_word(text) => return self.null_words.add(row, text),
+            Some(Type::Vector(_)) => true,
             Some(Type::Bool) => word::boolean(text).is_some(),
             Some(Type::Bits(bits)) => word::code(text, bits).is_some(),
             Some(Type::Date | Type::Timestamp) => {
@@ -437,6 +451,7 @@ impl Survey {
         self.units.merge(later.units, first_row);
         self.dashes.merge(later.dashes, first_row);
         self.moments.merge(later.moments, first_row);
+        self.lists.merge(later.lists, first_row);
         self.null_words.merge(later.null_words, first_row);
         self.booleans.merge(later.booleans, first_row);
         self.words.merge(later.words, first_row);

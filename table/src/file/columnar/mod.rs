@@ -22,6 +22,8 @@ pub use writer::ColumnarWriter;
 
 /// Rows that a survey looks at in one go.
 const SURVEY_ROWS: usize = 1 << 14;
+/// The same for lists, whose length may not be known yet.
+const SURVEY_LISTS: usize = 1 << 9;
 /// More unused bytes before a footer than padding explains.
 const SUSPICIOUS_GAP: u64 = 128;
 
@@ -195,20 +197,21 @@ impl Piece for ColumnarPiece {
                 Error::Input(format!("{}: {}", self.name, misread.about(column.name())))
             })?;
             match self.has_nulls(position).filter(|_| !needs_values && rows > 0) {
-                Some(has_nulls) => column.assume(has_nulls),
+                Some(has_nulls) => column.assume(schema.field(position).data_type(), has_nulls),
                 None => unsettled.push((position, column)),
             }
         }
         if !unsettled.is_empty() {
-            let (mut batches, mut row) = (
-                self.batches(
-                    unsettled.iter().map(|(position, _)| *position).collect(),
-                    SURVEY_ROWS,
-                ),
-                0,
-            );
+            let is_list = |at: usize| schema.field(at).data_type().is_nested();
+            let step = if unsettled.iter().any(|(at, _)| is_list(*at)) {
+                SURVEY_LISTS
+            } else {
+                SURVEY_ROWS
+            };
+            let (mut batches, mut row) =
+                (self.batches(unsettled.iter().map(|(position, _)| *position).collect(), step), 0);
             while row < rows {
-                let batch = batches.next(SURVEY_ROWS)?;
+                let batch = batches.next(step)?;
                 for ((_, column), array) in unsettled.iter_mut().zip(batch.columns()) {
                     column.observe(array, first_row + row, &self.spelling);
                 }
