@@ -79,7 +79,7 @@ macro_rules! cells {
                     Cells::Double(cells) => Arc::new(Float64Array::new(cells.as_slice()?.to_vec().into(), nulls())),
                     Cells::Decimals(counts, digits, scale) => decimals(counts, *digits, *scale, nulls())?,
                     Cells::Times(counts, dtype, zone) => times(Int64Array::new(counts.as_slice()?.to_vec().into(), nulls()), dtype, zone)?,
-                    Cells::Texts(texts) => Arc::new(LargeStringArray::from_iter_values(texts)),
+                    Cells::Texts(texts) => Arc::new(strings(texts, present)),
                 };
                 Ok(Source::Arrow(vec![array]))
             }
@@ -93,6 +93,12 @@ pub enum Source<'a> {
     /// Counts of the unit of a type that the package has named, in the caller's memory.
     Integers(Values<'a>),
     Arrow(Vec<ArrayRef>),
+}
+
+/// A string with nothing in it is a value, so an empty cell must be a null.
+fn strings(texts: &[String], present: Option<&[bool]>) -> LargeStringArray {
+    let has = |row: usize| present.is_none_or(|flags| flags[row]);
+    texts.iter().enumerate().map(|(row, text)| has(row).then_some(text)).collect()
 }
 
 fn decimals(

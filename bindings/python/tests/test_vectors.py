@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-import jos
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -14,6 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from conftest import JOS
+
+import jos
 
 ROWS = [[1, -2, 300], None, [0, 5, 6]]
 
