@@ -92,7 +92,7 @@ fn lists_that_a_job_uses_as_text_stay_text() {
 
 #[test]
 fn the_type_holds_the_lists_of_all_files_and_batches() {
-    let list = |row: i64| (row % 7 != 3).then(|| [Some(row), Some(-1)]);
+    let list = |row: i64| (row % 7 != 3).then_some([Some(row), Some(-1)]);
     let wide = ListArray::from_iter_primitive::<Int64Type, _, _>((0..3000).map(list));
     let narrow =
         FixedSizeListArray::from_iter_primitive::<Int8Type, _, _>([Some([Some(5), Some(6)])], 2);
