@@ -17,12 +17,16 @@ use crate::running::input_error;
 /// One column of an Arrow table, in its batches.
 #[pyclass(frozen, from_py_object)]
 #[derive(Clone)]
-pub struct ArrowColumn(Vec<ArrayRef>);
+pub struct ArrowColumn {
+    pub batches: Vec<ArrayRef>,
+    /// It was made of a kind of array that cannot have empty cells.
+    pub is_full: bool,
+}
 
 #[pymethods]
 impl ArrowColumn {
     fn __len__(&self) -> usize {
-        self.0.iter().map(|batch| batch.len()).sum()
+        self.batches.iter().map(|batch| batch.len()).sum()
     }
 }
 
@@ -37,8 +41,9 @@ pub fn arrow_columns(table: &Bound<PyAny>) -> PyResult<Vec<(String, ArrowColumn)
     if batches.is_empty() {
         batches.push(RecordBatch::new_empty(schema.clone()));
     }
-    let column = |index: usize| {
-        ArrowColumn(batches.iter().map(|batch| batch.column(index).clone()).collect())
+    let column = |index: usize| ArrowColumn {
+        batches: batches.iter().map(|batch| batch.column(index).clone()).collect(),
+        is_full: false,
     };
     Ok(schema
         .fields()
@@ -69,12 +74,12 @@ macro_rules! cells {
                 let nulls = || present.map(NullBuffer::from);
                 let array: ArrayRef = match self {
                     $(Cells::$variant(cells) => return Ok(Source::Integers(cells.as_slice()?.into())),)*
-                    Cells::Arrow(column) => return Ok(Source::Arrow(column.0.clone())),
+                    Cells::Arrow(column) => return Ok(Source::Arrow(column.batches.clone())),
                     Cells::Single(cells) => Arc::new(Float32Array::new(cells.as_slice()?.to_vec().into(), nulls())),
                     Cells::Double(cells) => Arc::new(Float64Array::new(cells.as_slice()?.to_vec().into(), nulls())),
                     Cells::Decimals(counts, digits, scale) => decimals(counts, *digits, *scale, nulls())?,
                     Cells::Times(counts, dtype, zone) => times(Int64Array::new(counts.as_slice()?.to_vec().into(), nulls()), dtype, zone)?,
-                    Cells::Texts(texts) => Arc::new(LargeStringArray::from_iter_values(texts)),
+                    Cells::Texts(texts) => Arc::new(strings(texts, present)),
                 };
                 Ok(Source::Arrow(vec![array]))
             }
@@ -88,6 +93,12 @@ pub enum Source<'a> {
     /// Counts of the unit of a type that the package has named, in the caller's memory.
     Integers(Values<'a>),
     Arrow(Vec<ArrayRef>),
+}
+
+/// A string with nothing in it is a value, so an empty cell must be a null.
+fn strings(texts: &[String], present: Option<&[bool]>) -> LargeStringArray {
+    let has = |row: usize| present.is_none_or(|flags| flags[row]);
+    texts.iter().enumerate().map(|(row, text)| has(row).then_some(text)).collect()
 }
 
 fn decimals(
