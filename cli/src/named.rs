@@ -188,6 +188,7 @@ pub fn open(
             ))
         }));
     let opened = reading
+        .for_query(read.iter().map(|((_, files), ..)| files))
         .open(&Vec::from_iter(read.iter().map(|((_, files), _, request)| (files, request))))?;
     read.iter()
         .zip(opened)

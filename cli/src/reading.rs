@@ -26,7 +26,7 @@ enum OrderName {
     Ymd,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Reading tables (rarely needed)")]
 pub struct ReadingArguments {
     /// The sheet of a workbook, by name or by number from 1 [default: the first that has the columns]
@@ -68,9 +68,17 @@ pub struct ReadingArguments {
     /// One more word that stands for an empty cell, such as `?` or -999
     #[arg(long, value_name = "WORD", allow_hyphen_values = true)]
     na: Vec<String>,
+
+    #[arg(skip)]
+    keeps_spaces: bool,
 }
 
 impl ReadingArguments {
+    /// A query means what it does in a database, unless that would give one text two meanings.
+    pub fn for_query<'a>(&self, mut tables: impl Iterator<Item = &'a Files>) -> ReadingArguments {
+        ReadingArguments { keeps_spaces: tables.all(Files::are_typed), ..self.clone() }
+    }
+
     fn options(&self) -> Options {
         let spelling = Spelling {
             decimal: self.decimal.map(|mark| Mark::BOTH[mark as usize]),
@@ -80,6 +88,7 @@ impl ReadingArguments {
             years_from: self.years_from,
             na: self.na.clone(),
             caller: Caller::Command,
+            keeps_spaces: self.keeps_spaces,
         };
         let names = self.names.as_deref().map(|names| column_names(names).collect());
         Options {

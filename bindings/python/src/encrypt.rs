@@ -73,6 +73,7 @@ impl Hints {
             years_from: years_from.map(|year| year as i32),
             na,
             caller: Caller::Python,
+            keeps_spaces: false,
         })
     }
 }

@@ -43,7 +43,10 @@ pub fn sql(
     let inputs = parts.iter().flat_map(|(table, columns, _)| {
         columns.iter().map(|given| Input::new(given, "", &needs[*table].columns))
     });
-    let (mut inputs, spelling) = (inputs.collect::<PyResult<Vec<_>>>()?, hints.spelling()?);
+    let (mut inputs, spelling) = (
+        inputs.collect::<PyResult<Vec<_>>>()?,
+        jos_table::Spelling { keeps_spaces: true, ..hints.spelling()? },
+    );
     let parts = Vec::from_iter(
         parts.iter().map(|(table, columns, declared)| (*table, columns.len(), declared)),
     );

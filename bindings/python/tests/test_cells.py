@@ -19,8 +19,8 @@ def values(expression, column, **options):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_strings_are_cells_of_text(kind):
-    assert values("x == 'k7'", kind(["k7", "k7  ", "", "K7"])) == [True, False, False, False]
-    assert values("x", kind(["Zoë", " 007"])) == ["Zoë", " 007"]
+    assert values("x == 'k7'", kind(["k7  ", "", "K7"])) == [True, None, False]
+    assert values("x", kind(["Zoë", " 007"])) == ["Zoë", "007"]
     assert values("x * 2", kind(["$12.50", "(3.00)", "NA"])) == [25, -6, None]
     assert values("x * 1", kind(["1,234", "?"]), decimal="comma", na="?") == [1.234, None]
     assert values("where(x > 'b', x, 'early')", kind(["a", "c"])) == ["early", "c"]

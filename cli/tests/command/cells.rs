@@ -19,11 +19,12 @@ pub fn in_every_format(cells: &[&str]) -> [Vec<u8>; 4] {
 }
 
 #[test]
-fn written_text_is_trimmed_and_typed_strings_are_not() {
-    let tables = in_every_format(&["k7  ", "", " \u{a0}", "k7", "K7"]);
-    for (table, expected) in tables.iter().zip(["3,2", "3,2", "5,1", "5,1"]) {
-        let printed = eval(table, &["n = count(x)", "same = count(x == 'k7')"]).quiet();
-        assert_eq!(printed, format!("n,same\n{expected}\n"));
+fn text_is_trimmed_and_may_be_empty() {
+    for table in in_every_format(&["k7  ", "", " \u{a0}", "k7", "K7"]) {
+        assert_eq!(
+            eval(&table, &["n = count(x)", "same = count(x == 'k7')"]).quiet(),
+            "n,same\n3,2\n"
+        );
     }
 }
 
@@ -125,4 +126,21 @@ fn quotes_in_tsv_may_be_part_of_the_text() {
     let swallowing = "title\tn\n\"Jaws\t1\n12\"\t2\n";
     assert_eq!(eval(swallowing, &["sum(n)"]).saying(&["row 1", "--no-quotes"]), "sum(n)\n2\n");
     assert_eq!(eval(swallowing, &["sum(n)", "--no-quotes"]).quiet(), "sum(n)\n3\n");
+}
+
+#[test]
+fn a_query_keeps_the_spaces_of_typed_strings_unless_it_reads_written_text_too() {
+    let (folder, [csv, _, parquet, _]) =
+        (tempfile::tempdir().unwrap(), in_every_format(&["k7  ", "", "k7"]));
+    let [csv, parquet] = [("t.csv", csv), ("t.parquet", parquet)].map(|(name, bytes)| {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+        format!("t={}", folder.path().join(name).display())
+    });
+    let query = "SELECT count(x) AS n, count(*) FILTER (x = 'k7') AS same FROM t";
+    for (second, expected) in [(&parquet, "n,same\n6,2\n"), (&csv, "n,same\n4,4\n")] {
+        assert_eq!(
+            crate::common::jos(&["sql", query, "--table", &parquet, "--table", second]).quiet(),
+            expected
+        );
+    }
 }

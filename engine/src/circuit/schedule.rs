@@ -7,7 +7,7 @@ use super::frames::Frames;
 use super::graph::{Def, Term};
 use super::order::{Entry, Order, needed};
 use super::program::{Phase, Step};
-use super::{Graph, Instruction, Port, Program, Span, Wire, bank};
+use super::{Graph, Instruction, Program, Span, Wire, bank};
 use crate::Role;
 
 /// Up to this many random planes are drawn at a time, which keeps the cipher's pipeline full.
@@ -22,8 +22,6 @@ const EFFICIENT_BLOCKS: usize = 64;
 const SLAB_BLOCKS: [usize; 2] = [16, 128];
 /// The last use of a result, and of a wire whose place is free again.
 const AFTER_ALL: usize = usize::MAX;
-/// A tile of dot products reads a block of vectors once, and so should use it for this many rows.
-const DOT_PRODUCT_BLOCKS: usize = 32;
 
 /// From this many wires on, the three programs are worth a thread each.
 const WIRES_FOR_THREADS: usize = 10_000;
@@ -73,9 +71,6 @@ fn for_each_role<T: Send>(on_threads: bool, work: impl Fn(Role) -> T + Sync) -> 
 pub(crate) fn efficient_blocks<'a>(instructions: impl Iterator<Item = &'a Instruction>) -> usize {
     let (mut count, mut lines) = (0, 0);
     for instruction in instructions {
-        if let Instruction::Load { port: Port::Dot { .. }, .. } = instruction {
-            return DOT_PRODUCT_BLOCKS;
-        }
         (count, lines) = (count + 1, lines + instruction.lines() as usize);
     }
     (EFFICIENT_LINES * count / lines.max(1)).clamp(1, EFFICIENT_BLOCKS)

@@ -46,6 +46,23 @@ impl Graph {
         halves
     }
 
+    /// Makes the transfers of 16 bits of each of `values` ahead of time, two to a word, which spares a transposition into planes.
+    pub fn transfer_in_pairs(&mut self, values: &[Wire], from: Role, to: Role) {
+        for &[low, high] in values.as_chunks().0 {
+            let pad = self.random_in(Scope::Row, Kind::W32, to);
+            let (padded, high_pad) = (self.add(low, pad), self.field(pad, 16, 16, Kind::W32));
+            let padded = self.field(padded, 0, 16, Kind::W32);
+            let word = self.sum(Kind::W32, 0, &[(1, padded), (1 << 16, high), (1 << 16, high_pad)]);
+            let sent = self.send(word, from, to);
+            for (value, sent, pad) in
+                [(low, sent, pad), (high, self.field(sent, 16, 16, Kind::W32), high_pad)]
+            {
+                let halves = [sent, self.negate(pad)];
+                self.transfers.done.insert((value, from, to), (16, halves));
+            }
+        }
+    }
+
     /// As [`Graph::transfer`] from the KH to the EVH, under a pad of only `pad_bits` bits. It is for a key
     /// that encrypts a value far shorter than the pad: the EVH learns that value plus the pad.
     pub fn transfer_key(&mut self, minus_key: Wire, width: u32, pad_bits: u32) -> [Wire; 2] {

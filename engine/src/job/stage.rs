@@ -66,8 +66,17 @@ impl Stage {
     pub(super) fn new(graph: &Graph, results: &[Vec<Wire>; 3]) -> Stage {
         let programs = circuit::compile(graph, results);
         let steps = || programs.iter().flat_map(|program| &program.steps);
-        let efficient = circuit::efficient_blocks(steps().flat_map(|step| step.instructions()))
-            .min(EFFICIENT_BLOCKS);
+        let dots = programs[0]
+            .loads()
+            .filter(|(port, _)| matches!(port, Port::Dot { limb: 0, .. }))
+            .count();
+        let efficient = match dots {
+            0 => circuit::efficient_blocks(steps().flat_map(|step| step.instructions()))
+                .min(EFFICIENT_BLOCKS),
+            // A stripe is read once for a chunk. Many rotations use it enough, and must leave work for each thread.
+            ..16 => EFFICIENT_BLOCKS,
+            _ => EFFICIENT_BLOCKS / 4,
+        };
         let scratch_lines = |step: &Step| {
             step.slab_lines + step.phases.iter().map(|phase| phase.tile_lines).max().unwrap_or(0)
         };

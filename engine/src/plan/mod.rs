@@ -46,7 +46,7 @@ use integer::Integers;
 use notes::Notes;
 pub(crate) use outputs::Output;
 pub(crate) use query::{Line, Source, of_query};
-pub(crate) use sweep::{INPUT, OTHER, Product, Sweep, Sweeps};
+pub(crate) use sweep::{INPUT, OTHER, Patch, Product, Sweep, Sweeps};
 pub(crate) use table::{Change, Content, Direction, MAX_HELD_ROWS, Results, Sorting, Table};
 pub(crate) use value::Value;
 

@@ -12,12 +12,12 @@ struct Run {
 
 impl Context {
     /// For each `i`, whether `a < b` on bits `0..=i`: the borrows of `a - b`. Those that no result
-    /// needs cost nothing, so the last one alone costs a tree.
+    /// needs cost nothing.
     pub fn borrows(&mut self, a: &[Secret], b: &[Secret], favor: Favor) -> Vec<Secret> {
         let not_a: Vec<Secret> = a.iter().map(|&bit| self.not(bit)).collect();
         match favor {
             Favor::Bits => self.borrows_by_ripple(&not_a, b),
-            _ => self.borrows_by_halves(&not_a, b),
+            _ => self.borrows_by_halves(&not_a, b, false),
         }
     }
 
@@ -33,14 +33,21 @@ impl Context {
         borrows
     }
 
-    /// The upper half decides unless it is equal: the recursion of Algorithm 10. `log2 l` rounds.
-    fn borrows_by_halves(&mut self, not_a: &[Secret], b: &[Secret]) -> Vec<Secret> {
+    /// The upper half decides unless it is equal: the recursion of Algorithm 10. `log2 l` rounds. If `only_last`, the others mean nothing.
+    fn borrows_by_halves(
+        &mut self,
+        not_a: &[Secret],
+        b: &[Secret],
+        only_last: bool,
+    ) -> Vec<Secret> {
         let mut runs: Vec<Run> = Vec::new();
         for (&not_a, &b) in not_a.iter().zip(b) {
             runs.push(Run { less: self.mul(not_a, b), equal: self.add(not_a, b) });
         }
         for level in 0..runs.len().next_power_of_two().ilog2() {
-            for i in (0..runs.len()).filter(|i| i >> level & 1 == 1) {
+            let is_needed =
+                |i: usize| !only_last || i + 1 == b.len() || (i + 1).is_multiple_of(2 << level);
+            for i in (0..b.len()).filter(|&i| i >> level & 1 == 1 && is_needed(i)) {
                 let below = (i >> level << level) - 1;
                 let held = |bits: &[Secret]| {
                     self.knowers(&bits[i]).zip(self.knowers(&bits[below])).is_some()
@@ -71,7 +78,12 @@ impl Context {
 
     /// `[a < b]` for unsigned numbers of the same length, lowest bit first.
     pub fn less_than(&mut self, a: &[Secret], b: &[Secret]) -> Secret {
-        self.borrows(a, b, self.favor).pop().unwrap_or(Secret::zero(1))
+        let not_a = Vec::from_iter(a.iter().map(|&bit| self.not(bit)));
+        let mut borrows = match self.favor {
+            Favor::Bits => self.borrows_by_ripple(&not_a, b),
+            _ => self.borrows_by_halves(&not_a, b, true),
+        };
+        borrows.pop().unwrap_or(Secret::zero(1))
     }
 
     /// The top bit of `x`, exactly: `E[top] ^ K[top] ^ [E_low < K_low]`.

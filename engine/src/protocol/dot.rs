@@ -40,16 +40,27 @@ fn weight(role: Role) -> Element {
 }
 
 impl Context {
-    /// Zero where `support` is clear, and elsewhere 1 or, where `negative` is set, -1. The helper sends an element for each.
-    pub fn trit(&mut self, support: Secret, negative: Secret, width: u32) -> Secret {
-        let kind = Kind::of(width);
-        let factors = [self.bit_factor(support, kind), self.sign_factor(negative, kind)];
-        self.product(&factors, width)
+    /// In 16 bits: zero where `support` is clear, and elsewhere 1 or, where `negative` is set, -1. The helper sends an element for each of the two.
+    pub fn trits(&mut self, support: &[Secret], negative: &[Secret]) -> Vec<Secret> {
+        let factors = |(&support, &negative)| {
+            [self.bit_factor(support, Kind::W32), self.sign_factor(negative, Kind::W32)]
+        };
+        let factors = Vec::from_iter(support.iter().zip(negative).map(factors));
+        let sent = Vec::from_iter(factors.iter().flat_map(|factors| self.sent_for(factors)));
+        self.graph.transfer_in_pairs(&sent, Role::Helper, Role::Kh);
+        factors.iter().map(|factors| self.product(factors, 16)).collect()
     }
 
     /// Each party's words for an even number of `elements`: their limbs, or two to a word in the ring of 16 bits.
     /// The three parties' dot products of a left vector with a right one add up to that of the secrets. It costs their masking.
     pub fn points(&mut self, elements: &[Secret], is_right: bool) -> [Vec<Wire>; 3] {
+        for (from, to) in [(Role::Evh, Role::Kh), (Role::Kh, Role::Evh)] {
+            let parts = elements
+                .iter()
+                .filter(|x| x.width == 16)
+                .filter_map(|x| x.part(Knowers::only(from)));
+            self.graph.transfer_in_pairs(&Vec::from_iter(parts), from, to);
+        }
         let (width, masked) =
             (elements[0].width, Vec::from_iter(elements.iter().map(|&x| self.mask(x))));
         Role::ALL.map(|role| {
@@ -118,23 +129,5 @@ impl Context {
         self.map(masked, x.width, |cx, part| {
             cx.graph.computed_earlier(part, |index| Port::OfRow { index, side })
         })
-    }
-
-    /// The pair of `fractions` whose top over its bottom is least. All are below `2^bits`, and `0 / 0` loses to any other.
-    /// Tops need a ring of `2 bits + 1`, and bottoms one of `3 bits + 1`.
-    ///
-    /// Each top is taken as greater by `2^-bits`, which changes no order but that of a bottom of zero.
-    pub fn least_fraction(&mut self, fractions: &[[Secret; 2]], bits: u32) -> [Secret; 2] {
-        if let [only] = fractions {
-            return *only;
-        }
-        let (low, high) = fractions.split_at(fractions.len() / 2);
-        let [a, b] = [low, high].map(|half| self.least_fraction(half, bits).map(|x| self.mask(x)));
-        let products = [self.mul(a[0], b[1]), self.mul(b[0], a[1])];
-        let cross = self.sub(products[0], products[1]);
-        let cross = self.shift_left(cross, bits);
-        let order = self.combine(&[(1, cross), (1, b[1]), (u128::MAX, a[1])], cross.width);
-        let take_a = self.sign(order);
-        [0, 1].map(|at| self.select(take_a, a[at], b[at]))
     }
 }

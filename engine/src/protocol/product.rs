@@ -51,13 +51,7 @@ impl Context {
         self.graph.sum(self.graph.kind(bit), 1, &[(2u128.wrapping_neg(), bit)])
     }
 
-    /// The product of `factors` modulo `2^width`, in no further round.
-    ///
-    /// The helper sends one element for each product of masks that the holders must multiply by
-    /// something. Its product of all masks stays with it as a part of the result, so a whole sum of
-    /// products pays for that once.
-    pub fn product(&mut self, factors: &[Factor], width: u32) -> Secret {
-        self.graph.sketched(Kind::Plane, PRODUCT_STEPS * factors.len());
+    fn expanded(&mut self, factors: &[Factor]) -> Vec<[Wire; 2]> {
         let mut terms = factors[0].0.clone();
         for factor in &factors[1..] {
             let pairs =
@@ -66,6 +60,27 @@ impl Context {
                 .map(|(left, right)| [0, 1].map(|i| self.graph.mul(left[i], right[i])))
                 .collect();
         }
+        terms
+    }
+
+    /// What the helper must send for the product of `factors`.
+    pub(super) fn sent_for(&mut self, factors: &[Factor]) -> Vec<Wire> {
+        let terms = self.expanded(factors).into_iter();
+        let is_sent = |&[m, l]: &[Wire; 2]| {
+            self.graph.knowers(m).and(self.graph.knowers(l)).is_none()
+                && !self.mask_halves.contains_key(&l)
+        };
+        terms.filter(is_sent).map(|[_, l]| l).collect()
+    }
+
+    /// The product of `factors` modulo `2^width`, in no further round.
+    ///
+    /// The helper sends one element for each product of masks that the holders must multiply by
+    /// something. Its product of all masks stays with it as a part of the result, so a whole sum of
+    /// products pays for that once.
+    pub fn product(&mut self, factors: &[Factor], width: u32) -> Secret {
+        self.graph.sketched(Kind::Plane, PRODUCT_STEPS * factors.len());
+        let terms = self.expanded(factors);
         let mut product = Secret::zero_in(self.graph.kind(terms[0][0]), width);
         for [m, l] in terms {
             let halves = match (

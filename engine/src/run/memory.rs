@@ -96,12 +96,19 @@ impl Runner for InMemory<'_> {
 
 impl Desk {
     pub fn run(&mut self, tasks: &[Task; 3], chunk: Chunk, timed: bool) -> Result<()> {
-        let loaders =
-            [tasks[0].feed.open(chunk)?, tasks[1].feed.open(chunk)?, tasks[2].feed.open(chunk)?];
+        let mut clock = timed.then(std::time::Instant::now);
+        let mut charge = |stats: &mut Stats, me: usize| {
+            if let Some(since) = &mut clock {
+                let now = std::time::Instant::now();
+                stats.busy[me] += now - std::mem::replace(since, now);
+            }
+        };
+        let mut open =
+            |me: usize| tasks[me].feed.open(chunk).inspect(|_| charge(&mut self.stats, me));
+        let loaders = [open(0)?, open(1)?, open(2)?];
         let steps = tasks[0].machine.program.steps.len();
         // The longest chain of frames that each party has waited for, before and after this step.
         let (mut depths, mut next_depths) = ([0; 3], [0; 3]);
-        let mut clock = timed.then(std::time::Instant::now);
         for index in 0..steps {
             for role in Role::ALL {
                 let (me, Task { machine, sink, .. }) = (role as usize, &tasks[role as usize]);
@@ -130,10 +137,7 @@ impl Desk {
                     next_depths[peer as usize] =
                         u32::max(next_depths[peer as usize], depths[me] + 1);
                 }
-                if let Some(since) = &mut clock {
-                    let now = std::time::Instant::now();
-                    self.stats.busy[me] += now - std::mem::replace(since, now);
-                }
+                charge(&mut self.stats, me);
             }
             depths = next_depths;
         }

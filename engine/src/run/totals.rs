@@ -26,7 +26,7 @@ pub(super) enum Run {
 /// A party's part of one term.
 enum Part {
     Sums(Vec<u128>),
-    /// For each limb, layers of one candidate for each total.
+    /// For each limb, layers of one candidate for each total, in the order of their rows.
     Candidates(Vec<Vec<u32>>),
 }
 
@@ -36,6 +36,8 @@ pub(super) struct Totals {
     layers: usize,
     first_new_layer: usize,
     terms: Vec<(Term, Option<Mutex<Part>>)>,
+    /// For each limb of candidates, room for the winners of a round.
+    spares: Vec<Vec<u32>>,
 }
 
 fn limb_of(value: u128, limb: usize) -> u32 {
@@ -75,7 +77,7 @@ impl Totals {
             .iter()
             .map(|term| (*term, term.has_part_for(role).then(|| Mutex::new(part(term)))))
             .collect();
-        Totals { count, layers: 1, first_new_layer: 1, terms }
+        Totals { count, layers: 1, first_new_layer: 1, terms, spares: Vec::new() }
     }
 
     fn candidates(&mut self) -> impl Iterator<Item = &mut Vec<u32>> {
@@ -91,7 +93,7 @@ impl Totals {
 
     fn set_layers(&mut self, layers: usize) {
         let len = layers * self.count;
-        self.candidates().for_each(|limb| limb.resize(len, 0));
+        self.candidates().filter(|limb| limb.len() < len).for_each(|limb| limb.resize(len, 0));
         self.layers = layers;
     }
 
@@ -152,7 +154,7 @@ impl Totals {
         }
     }
 
-    /// Fills `out` with one limb of a term, from element `first` on. What lies beyond the end is zero.
+    /// Fills `out` with one limb of a term, from total `first` on. What lies beyond the end is zero.
     pub fn load(&self, term: u32, limb: u32, first: usize, out: &mut [Line]) {
         let out: &mut [u32] = bytemuck::cast_slice_mut(out);
         out.fill(0);
@@ -165,7 +167,7 @@ impl Totals {
                 .for_each(|(word, &sum)| *word = limb_of(sum, limb as usize)),
             Part::Candidates(limbs) => out
                 .iter_mut()
-                .zip(&limbs[limb as usize][first..])
+                .zip(&limbs[limb as usize][first..self.count])
                 .for_each(|(word, &candidate)| *word = candidate),
         }
     }
@@ -184,10 +186,7 @@ impl Totals {
                 parties.iter_mut().for_each(|totals| totals.set_layers(1));
                 break;
             }
-            let rounds: Vec<Round> = parties
-                .iter()
-                .map(|totals| Round { totals, first: layers % 2 * count, pairs })
-                .collect();
+            let rounds = Vec::from_iter(parties.iter_mut().map(|totals| Round::new(totals, pairs)));
             runner.lap(
                 &folding.stages.matches,
                 pairs.div_ceil(BLOCK_ROWS) as u64,
@@ -195,18 +194,49 @@ impl Totals {
                 &rounds,
                 &rounds,
             )?;
-            parties.iter_mut().for_each(|totals| totals.set_layers(layers.div_ceil(2)));
+            drop(rounds);
+            for totals in parties.iter_mut() {
+                let mut spares = std::mem::take(&mut totals.spares);
+                for (limb, winners) in totals.candidates().zip(&mut spares) {
+                    // An odd layer has a bye.
+                    winners[pairs..][..layers % 2 * count]
+                        .copy_from_slice(&limb[2 * pairs..layers * count]);
+                    std::mem::swap(limb, winners);
+                }
+                (totals.spares, totals.layers) = (spares, layers.div_ceil(2));
+            }
         }
         Ok(())
     }
 }
 
-/// Candidate `first + i` meets `first + pairs + i`, and the winner takes the place of the first. A chunk is
-/// read before its winners are stored, and no other chunk reads their places.
+/// Each layer of candidates meets the next, so the first of two is always from the earlier rows.
 struct Round<'a> {
-    totals: &'a Totals,
-    first: usize,
+    count: usize,
     pairs: usize,
+    /// For each term and limb.
+    candidates: Vec<&'a [Vec<u32>]>,
+    winners: Vec<Mutex<&'a mut [u32]>>,
+}
+
+impl<'a> Round<'a> {
+    fn new(totals: &'a mut Totals, pairs: usize) -> Round<'a> {
+        let limbs = totals.candidates().count();
+        let Totals { count, terms, spares, .. } = totals;
+        spares.resize_with(limbs, Vec::new);
+        spares
+            .iter_mut()
+            .filter(|spare| spare.len() < pairs + *count)
+            .for_each(|spare| spare.resize(pairs + *count, 0));
+        let candidates = terms.iter_mut().map(|(_, part)| {
+            match part.as_mut().map(|part| part.get_mut().expect("no fold panicked")) {
+                Some(Part::Candidates(limbs)) => &limbs[..],
+                _ => &[],
+            }
+        });
+        let winners = spares.iter_mut().map(|spare| Mutex::new(&mut spare[..pairs]));
+        Round { count: *count, pairs, candidates: candidates.collect(), winners: winners.collect() }
+    }
 }
 
 impl Feed for Round<'_> {
@@ -215,26 +245,37 @@ impl Feed for Round<'_> {
             let Port::Term { term, candidate, limb, .. } = port else {
                 unreachable!("a round reads only candidates")
             };
-            self.totals.load(
-                term,
-                limb,
-                self.first + candidate as usize * self.pairs + tile.first_row(),
-                out,
-            );
+            let (words, second) =
+                (&self.candidates[term as usize][limb as usize], candidate as usize);
+            let (out, mut at) = (bytemuck::cast_slice_mut::<_, u32>(out), tile.first_row());
+            let (mut out, beyond) = out.split_at_mut(out.len().min(self.pairs - at));
+            beyond.fill(0);
+            if self.count == 1 {
+                let both = words[2 * at..].as_chunks::<2>().0;
+                return out
+                    .iter_mut()
+                    .zip(both)
+                    .for_each(|(out, &[a, b])| *out = if second == 1 { b } else { a });
+            }
+            let (mut layer, mut total) = (2 * (at / self.count) + second, at % self.count);
+            while !out.is_empty() {
+                let run = out
+                    .split_off_mut(..out.len().min(self.count - total))
+                    .expect("it is no longer");
+                at = layer * self.count + total;
+                run.copy_from_slice(&words[at..][..run.len()]);
+                (layer, total) = (layer + 2, 0);
+            }
         }))
     }
 }
 
 impl Sink for Round<'_> {
     fn store(&self, chunk: Chunk, results: &Results) -> Result<()> {
-        let (mut pieces, len) =
-            (results.words(), (self.pairs - chunk.first_row()).min(chunk.blocks * BLOCK_ROWS));
-        for part in self.totals.terms.iter().flat_map(|(_, part)| part) {
-            if let Part::Candidates(limbs) = &mut *lock(part) {
-                limbs.iter_mut().zip(&mut pieces).for_each(|(limb, winners)| {
-                    limb[self.first + chunk.first_row()..][..len].copy_from_slice(&winners[..len])
-                });
-            }
+        let len = (self.pairs - chunk.first_row()).min(chunk.blocks * BLOCK_ROWS);
+        for (winners, words) in self.winners.iter().zip(results.words()) {
+            winners.lock().expect("no fold panicked")[chunk.first_row()..][..len]
+                .copy_from_slice(&words[..len]);
         }
         Ok(())
     }

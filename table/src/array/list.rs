@@ -176,6 +176,25 @@ impl<'a> ListArray<'a> {
         let Some(range @ (least, greatest)) = ty.range() else {
             return self.converted(vector, Cell::nearest_double).map(Values::from);
         };
+        let is_dense = self.missing.is_none() && self.array.null_count() == 0;
+        if let (DataType::FixedSizeList(_, length), true) = (self.array.data_type(), is_dense)
+            && *length as u32 == vector.length()
+        {
+            let count = self.array.len() * *length as usize;
+            match (self.elements.data_type(), ty) {
+                (DataType::Int8, Type::Signed(8)) => {
+                    return Ok(self.elements.as_primitive::<Int8Type>().values()[..count]
+                        .to_vec()
+                        .into());
+                }
+                (DataType::UInt8, Type::Unsigned(8)) => {
+                    return Ok(self.elements.as_primitive::<UInt8Type>().values()[..count]
+                        .to_vec()
+                        .into());
+                }
+                _ => {}
+            }
+        }
         macro_rules! as_first_of {
             ($($integer:ty),*) => {
                 $(if greatest <= <$integer>::MAX as u128 {

@@ -123,6 +123,17 @@ impl Files {
         Ok(files)
     }
 
+    /// Whether all are Parquet or Arrow, by their first bytes.
+    pub fn are_typed(&self) -> bool {
+        self.paths().all(|path| {
+            let mut start = [0; 4];
+            let read = |mut file: std::fs::File| std::io::Read::read_exact(&mut file, &mut start);
+            path.is_file()
+                && std::fs::File::open(path).and_then(read).is_ok()
+                && [b"PAR1", b"ARRO", &[0xFF; 4]].contains(&&start)
+        })
+    }
+
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.listed.iter().map(|file| file.path.as_path())
     }

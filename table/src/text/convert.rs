@@ -126,8 +126,10 @@ impl<'a> Reader<'a> {
     fn texts(&mut self, field: &Field) -> Option<Values<'static>> {
         let mut texts = Vec::with_capacity(self.present.len());
         for (row, present) in self.present.iter_mut().enumerate() {
-            let whole =
-                self.cells.untrimmed(row).filter(|_| !matches!(field.ty(), Type::Category(_)));
+            let whole = self
+                .cells
+                .untrimmed(row, self.spelling)
+                .filter(|_| !matches!(field.ty(), Type::Category(_)));
             let text = whole.unwrap_or(self.cells.get(row));
             *present = !self.spelling.is_empty(text) || whole.is_some_and(<[u8]>::is_empty);
             texts.push(if *present { Some(str::from_utf8(text).ok()?) } else { None });

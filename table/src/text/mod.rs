@@ -31,7 +31,7 @@ pub type Span = (u32, u32);
 pub struct Cells<'a> {
     pub text: &'a [u8],
     pub spans: &'a [Span],
-    /// For each cell of a typed array, whether it is a string. As text, that is all of its characters.
+    /// For each cell of a typed array, whether it is a string.
     pub are_strings: &'a [bool],
 }
 
@@ -42,9 +42,10 @@ impl<'a> Cells<'a> {
         trim(slice(self.text, self.spans[row]))
     }
 
-    /// All of a cell, if it is a string that has spaces around it or nothing in it.
-    pub fn untrimmed(&self, row: usize) -> Option<&'a [u8]> {
-        let whole = self.are_strings.get(row)?.then(|| slice(self.text, self.spans[row]))?;
+    /// All of a cell, if it is a string that has spaces around it or nothing in it, and `spelling` keeps those.
+    pub fn untrimmed(&self, row: usize, spelling: &Spelling) -> Option<&'a [u8]> {
+        let whole = (spelling.keeps_spaces && *self.are_strings.get(row)?)
+            .then(|| slice(self.text, self.spans[row]))?;
         (whole.is_empty() || whole.len() > trim(whole).len()).then_some(whole)
     }
 

@@ -27,6 +27,8 @@ pub struct Spelling {
     /// More words that stand for an empty cell.
     pub na: Vec<String>,
     pub caller: Caller,
+    /// Typed strings that stay text keep the spaces around them, and may be `''` without being empty, as in a database.
+    pub keeps_spaces: bool,
 }
 
 impl Spelling {

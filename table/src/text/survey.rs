@@ -248,8 +248,8 @@ impl Survey {
                 mark = survey.proven_mark().filter(|_| may_be_numbers);
             }
         }
-        for (row, whole) in
-            (0..cells.are_strings.len()).filter_map(|row| Some((row, cells.untrimmed(row)?)))
+        for (row, whole) in (0..cells.are_strings.len())
+            .filter_map(|row| Some((row, cells.untrimmed(row, spelling)?)))
         {
             let (bytes, has_nul) = (survey.decode(row, whole).unwrap_or(0), whole.contains(&0));
             (survey.longest, survey.has_nul) =

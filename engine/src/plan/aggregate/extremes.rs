@@ -6,7 +6,7 @@ use num_traits::Zero;
 use super::fold::{Entry, row_index, tournament};
 use crate::Result;
 use crate::plan::Planner;
-use crate::plan::integer::{EXACT_BITS, Int, hull, power};
+use crate::plan::integer::{EXACT_BITS, Int, hull};
 use crate::plan::moment::Moment;
 use crate::plan::number::{ErrorBound, Fixed, Form, KeyFormat, Notation, Number, Quotient};
 use crate::plan::real;
@@ -14,25 +14,27 @@ use crate::plan::value::{Data, Presence, Value};
 use crate::protocol::Secret;
 
 /// The least value or, if there is a `row` number, that of the first row that has it; and whether any
-/// row is there. With the row's number in the low bits of each key, one comparison settles both.
+/// row is there.
 fn least_integer(p: &mut Planner, x: Int, present: Presence, row: Option<Int>) -> (Int, Secret) {
-    let ([least, most], row_bits) = (p.ints.range(x), row.map_or(0, |row| p.ints.width(row)));
-    let terms: Vec<_> =
-        [(power(row_bits), x)].into_iter().chain(row.map(|row| (1.into(), row))).collect();
-    let key = p.ints.linear(&terms, -&least << row_bits);
+    let [least, most] = p.ints.range(x);
+    let key = p.ints.linear(&[(1.into(), x)], -&least);
 
     // One above all real keys stands for an empty cell, and for no rows at all.
     let ceiling = p.ints.largest(key) + 1u32;
     let absent = p.ints.constant(ceiling.clone());
     let value = present.map_or(key, |present| p.ints.choose(present, key, absent));
     let entry = Entry { value, neutral: ceiling.clone(), range: [BigInt::zero(), ceiling.clone()] };
-    let [best] = tournament(p, [entry], |p, [[a], [b]]| [p.ints.extreme(a, b, false)]);
-    let result = if row.is_some() {
-        let low_bits = p.ints.ring(best, row_bits);
-        p.ints.residue(low_bits, [BigInt::zero(), power(row_bits) - 1])
+    let (best, result) = if let Some(row) = row {
+        let row = Entry { value: row, neutral: BigInt::zero(), range: p.ints.range(row) };
+        tournament(p, [entry, row], |p, [a, b]| {
+            let take_b = p.ints.less(b[0], a[0]);
+            [0, 1].map(|i| p.ints.choose(take_b, b[i], a[i]))
+        })
+        .into()
     } else {
+        let [best] = tournament(p, [entry], |p, [[a], [b]]| [p.ints.extreme(a, b, false)]);
         let value = p.ints.linear(&[(1.into(), best)], least.clone());
-        p.ints.within(value, [least, most])
+        (best, p.ints.within(value, [least, most]))
     };
     (result, p.ints.below(best, ceiling))
 }
@@ -51,14 +53,9 @@ fn least_quotient(
         Entry { value, neutral: neutral.into(), range: hull([least, greatest, neutral.into()]) }
     });
     let [top, bottom, row] = tournament(p, entries, |p, [a, b]| {
-        let (first, second, weight) =
-            (p.ints.times(a[0], b[1]), p.ints.times(b[0], a[1]), p.ints.largest(a[2]) + 1u32);
-        let order = p.ints.linear(
-            &[(weight.clone(), first), (-weight, second), (1.into(), a[2]), ((-1).into(), b[2])],
-            0,
-        );
-        let take_a = p.ints.below(order, 0);
-        [0, 1, 2].map(|i| p.ints.choose(take_a, a[i], b[i]))
+        let (first, second) = (p.ints.times(a[0], b[1]), p.ints.times(b[0], a[1]));
+        let take_b = p.ints.less(second, first);
+        [0, 1, 2].map(|i| p.ints.choose(take_b, b[i], a[i]))
     });
     (Quotient { top, bottom, ..x }, row, p.ints.nonzero(bottom))
 }

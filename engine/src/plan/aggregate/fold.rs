@@ -300,7 +300,8 @@ impl Entry {
     }
 }
 
-/// What is left of all rows' `entries` when `play` has made one of every two, again and again.
+/// What is left of all rows' `entries` when `play` has made one of every two, again and again. Outside groups,
+/// the first of the two is from the earlier rows.
 pub fn tournament<const N: usize>(
     p: &mut Planner,
     entries: [Entry; N],

@@ -140,11 +140,7 @@ pub(super) fn dot_products(
             let cx = &mut p.ints.cx;
             let negative = negative.map_or(vec![Secret::zero(1); 32], |it| leaves.bits(cx, &it));
             let support = leaves.bits(cx, &support);
-            support
-                .into_iter()
-                .zip(negative)
-                .map(|(support, negative)| cx.trit(support, negative, RING))
-                .collect()
+            cx.trits(&support, &negative)
         })
     });
     let shape =

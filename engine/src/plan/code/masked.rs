@@ -17,7 +17,7 @@ use crate::plan::integer::{Int, power};
 use crate::plan::number::{Form, Number, Quotient};
 use crate::plan::sweep::{INPUT, OTHER};
 use crate::plan::value::{Data, Value, codes};
-use crate::protocol::Secret;
+use crate::protocol::{Context, Secret};
 
 const MAX_SHIFTS: i64 = 100;
 
@@ -87,20 +87,36 @@ fn of_pairs(p: &mut Planner, codes: &[Code], run: usize, turns: &[i64]) -> Optio
     Some(common.into_iter().zip(agreement).map(fraction).collect())
 }
 
+/// The least of `fractions`, whose tops and bottoms have so many `bits`, and whether it is `0 / 0`, which loses to any other.
+fn least_of(cx: &mut Context, fractions: &[[Secret; 2]], bits: u32) -> ([Secret; 2], Secret) {
+    if let [only] = *fractions {
+        let bottom = cx.narrow(only[1], bits);
+        return (only, cx.is_zero(bottom));
+    }
+    let (low, high) = fractions.split_at(fractions.len() / 2);
+    let [(a, a_is_empty), (b, b_is_empty)] = [low, high].map(|half| least_of(cx, half, bits));
+    let [a, b] = [a, b].map(|fraction| fraction.map(|x| cx.mask(x)));
+    let products = [cx.mul(a[0], b[1]), cx.mul(b[0], a[1])];
+    let difference = cx.sub(products[0], products[1]);
+    // If either is empty, the difference is zero.
+    let is_less = cx.sign(difference);
+    let take_a = cx.add(is_less, b_is_empty);
+    ([0, 1].map(|at| cx.select(take_a, a[at], b[at])), cx.mul(a_is_empty, b_is_empty))
+}
+
 /// Its tournament is recorded only if a step needs more than a threshold.
 fn least(p: &mut Planner, fractions: Rc<[[Int; 2]]>) -> [Int; 2] {
     let (range, bits, winner) =
         (p.ints.range(fractions[0][1]), p.ints.width(fractions[0][1]), Rc::new(OnceCell::new()));
-    let rings = [2 * bits + 1, 3 * bits + 1];
+    let ring = 2 * bits + 1;
     let least = [0, 1].map(|at| {
         let (fractions, winner) = (fractions.clone(), winner.clone());
-        p.ints.stored(range.clone(), rings[at], move |ints, width| {
+        p.ints.stored(range.clone(), ring, move |ints, width| {
             let winner: &[Secret; 2] = winner.get_or_init(|| {
-                let all = fractions
-                    .iter()
-                    .map(|fraction| [0, 1].map(|at| ints.ring(fraction[at], rings[at])));
+                let all =
+                    fractions.iter().map(|fraction| [0, 1].map(|at| ints.ring(fraction[at], ring)));
                 let all = Vec::from_iter(all);
-                ints.cx.least_fraction(&all, bits)
+                least_of(&mut ints.cx, &all, bits).0
             });
             ints.cx.narrow(winner[at], width)
         })

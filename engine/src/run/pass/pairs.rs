@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use jos_kernels::BLOCK_ROWS;
+use jos_kernels::{BLOCK_ROWS, STRIPE_ROWS};
 
 use super::carry::carried;
 use super::side::{Side, sides};
@@ -21,6 +21,8 @@ const SIDE_BYTES: usize = 16 << 20;
 /// Input rows in a group: enough to spread the cost of lifting the second table.
 const MAX_GROUP_ROWS: usize = 4096;
 const MAX_STRETCH_ROWS: usize = 1 << 16;
+/// What the second-level cache of one thread holds of candidates.
+const CACHED_CANDIDATES: usize = 1 << 15;
 
 /// The stretches of the input for which the job's passes run in turn. Only pairs need more than one.
 pub fn groups(job: &Agreement) -> Vec<Range<u64>> {
@@ -74,10 +76,12 @@ pub fn pairs(scene: &mut Scene, runner: &mut dyn Runner, fold: usize) -> Result<
     let (count, other_rows) = (inputs[0].rows, others.end - others.start);
     let mut parties = Totals::of_each(&scene.states, folding, count);
     let has_candidates = folding.terms.iter().any(|term| term.neutral.is_some());
-    let most_rows = if has_candidates { whole_blocks(CANDIDATES / count) } else { usize::MAX };
+    let candidates = if job.pacing.round_trip.is_none() { CANDIDATES / 4 } else { CANDIDATES };
+    let most_rows = if has_candidates { whole_blocks(candidates / count) } else { usize::MAX };
+    let lifted_rows = side_rows(job, OTHER, true).min(MAX_STRETCH_ROWS);
     let step = match scene.states[0].seat.shelf {
         Some(_) => side_rows(job, OTHER, false),
-        None => side_rows(job, OTHER, true).min(MAX_STRETCH_ROWS),
+        None => lifted_rows,
     };
     for stretch in spans(other_rows, step.min(most_rows)) {
         let first_index = others.start + stretch.start;
@@ -85,26 +89,50 @@ pub fn pairs(scene: &mut Scene, runner: &mut dyn Runner, fold: usize) -> Result<
         let rows = [count, stretch[0].rows];
         let blocks = |long: usize| rows[long].div_ceil(BLOCK_ROWS) * rows[1 - long];
         let (long, other_vectors);
-        let short_vectors = if has_turns || 3 * blocks(OTHER) <= 4 * blocks(INPUT) {
+        // Candidates are stored along the input, so that side wins a near tie.
+        let is_input_long = 8 * blocks(INPUT) < if has_candidates { 9 } else { 8 } * blocks(OTHER);
+        let short_vectors = if has_turns || !is_input_long || rows[OTHER] > lifted_rows {
             long = OTHER;
             input_vectors.get_or_insert_with(|| by_row(&inputs))
         } else {
             (long, other_vectors) = (INPUT, by_row(&stretch));
             &other_vectors
         };
-        parties.iter_mut().for_each(|totals| totals.expect(rows[OTHER]));
-        let tile = |party: usize| Tile {
-            sides: [&inputs[party], &stretch[party]],
-            long,
-            products: &products,
-            short_vectors: &short_vectors[party],
-            first_index,
-            totals: &parties[party],
-            simd: scene.states[party].seat.simd,
-        };
-        let tiles = Vec::from_iter((0..parties.len()).map(tile));
-        runner.lap(stage, blocks(long) as u64, &[], &tiles, &tiles)?;
-        Totals::play_off(&mut parties, runner, folding, CANDIDATES / 4)?;
+        // Where rounds are free, candidates are played off while they are in cache.
+        let is_cut = long == INPUT && has_candidates && job.pacing.round_trip.is_none();
+        let cached = CACHED_CANDIDATES * rayon::current_num_threads();
+        let short_step =
+            if is_cut { (cached / count).next_power_of_two().max(STRIPE_ROWS) } else { usize::MAX };
+        for short in spans(rows[1 - long] as u64, short_step) {
+            let short = short.start as usize..short.end as usize;
+            parties.iter_mut().for_each(|totals| {
+                totals.expect(if long == INPUT { short.len() } else { rows[OTHER] })
+            });
+            let tile = |party: usize| Tile {
+                sides: [&inputs[party], &stretch[party]],
+                long,
+                short: short.clone(),
+                products: &products,
+                short_vectors: &short_vectors[party],
+                first_index,
+                totals: &parties[party],
+                simd: scene.states[party].seat.simd,
+            };
+            let tiles = Vec::from_iter((0..parties.len()).map(tile));
+            runner.lap(
+                stage,
+                (rows[long].div_ceil(BLOCK_ROWS) * short.len()) as u64,
+                &[],
+                &tiles,
+                &tiles,
+            )?;
+            Totals::play_off(
+                &mut parties,
+                runner,
+                folding,
+                if is_cut { cached / 2 } else { CANDIDATES / 4 },
+            )?;
+        }
         scene.meter.advance(rows[OTHER] as f64 / other_rows as f64);
     }
     Totals::play_off(&mut parties, runner, folding, 1)?;

@@ -43,12 +43,24 @@ impl Side {
     /// For each lift, the vectors one after another.
     pub fn vectors_by_row(&self) -> BTreeMap<usize, Vec<u32>> {
         let by_row = |&lift: &usize| {
-            let vector = |row: usize| {
-                self.stripe(lift, row)
-                    .iter()
-                    .map(move |word| word[row % STRIPE_ROWS / 16].0[row % 16])
-            };
-            (lift, (0..self.rows).flat_map(vector).collect())
+            let words = self.stripe(lift, 0).len();
+            let mut vectors = vec![0; self.rows * words];
+            for (first, vectors) in
+                (0..).step_by(STRIPE_ROWS).zip(vectors.chunks_mut(STRIPE_ROWS * words))
+            {
+                // A few lines at a time, which stay in the nearest cache for all their rows.
+                let stripe =
+                    bytemuck::cast_slice::<_, [u32; STRIPE_ROWS]>(self.stripe(lift, first));
+                for (at, few) in (0..).step_by(64).zip(stripe.chunks(64)) {
+                    for (row, vector) in vectors.chunks_mut(words).enumerate() {
+                        vector[at..]
+                            .iter_mut()
+                            .zip(few)
+                            .for_each(|(out, word)| *out = word[row % STRIPE_ROWS]);
+                    }
+                }
+            }
+            (lift, vectors)
         };
         self.lifts.keys().map(by_row).collect()
     }

@@ -10,7 +10,7 @@ use jos_kernels::{Ahead, BLOCK_ROWS, Buffer, STRIPE_ROWS};
 use super::{Pieces, spans};
 use crate::circuit::Port;
 use crate::job::{Plan, Stage};
-use crate::plan::Sweep;
+use crate::plan::{Patch, Sweep};
 use crate::run::driver::{Scene, State};
 use crate::run::{Chore, Chunk, Feed, Loader, Results, Runner, Sink};
 use crate::{Result, Role};
@@ -68,25 +68,35 @@ impl Feed for Shares<'_> {
                 unreachable!("a sweep loads only words")
             };
             let out: &mut [u32] = bytemuck::cast_slice_mut(out);
-            out.fill(0);
+            let mut filled = 0;
             for Run { sweep, group, rows, at } in self.order.runs(tile) {
                 let (strand, out) = (
                     &self.order.sweeps[sweep].strands[strand as usize],
                     &mut out[at..][..rows.len()],
                 );
                 let limbs = strand.input.map(|input| &self.blocks[rows.start / BLOCK_ROWS][&input]);
-                for patch in strand.patches_of(group as u32 * strand.group_words + word) {
-                    let Some(limbs) = limbs else {
-                        out.iter_mut().for_each(|out| *out |= patch.mask);
-                        continue;
-                    };
-                    let words = &bytemuck::cast_slice::<_, u32>(limbs)
-                        [patch.piece as usize * BLOCK_ROWS + rows.start % BLOCK_ROWS..];
-                    out.iter_mut().zip(words).for_each(|(out, word)| {
-                        *out |= word.rotate_right(patch.rotation) & patch.mask
-                    });
+                let words = |patch: &Patch| {
+                    let first = patch.piece as usize * BLOCK_ROWS + rows.start % BLOCK_ROWS;
+                    limbs.map_or(&[u32::MAX; BLOCK_ROWS][..], |limbs| {
+                        &bytemuck::cast_slice(limbs)[first..]
+                    })
+                };
+                match strand.patches_of(group as u32 * strand.group_words + word) {
+                    [whole @ Patch { rotation: 0, mask: u32::MAX, .. }] => {
+                        out.copy_from_slice(&words(whole)[..rows.len()])
+                    }
+                    patches => {
+                        out.fill(0);
+                        for patch in patches {
+                            out.iter_mut().zip(words(patch)).for_each(|(out, word)| {
+                                *out |= word.rotate_right(patch.rotation) & patch.mask
+                            });
+                        }
+                    }
                 }
+                filled = at + rows.len();
             }
+            out[filled..].fill(0);
         }))
     }
 }

@@ -1,6 +1,7 @@
 //! The pairs of some rows of two tables, as the rows of a lap.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use jos_kernels::{BLOCK_ROWS, Line, STRIPE_ROWS, Simd, StripeWord};
 
@@ -19,6 +20,8 @@ const STRIPES: usize = BLOCK_ROWS / STRIPE_ROWS;
 pub struct Tile<'a> {
     pub sides: [&'a Side; 2],
     pub long: usize,
+    /// The rows of the short side that take part.
+    pub short: Range<usize>,
     /// Those that the program loads, by number.
     pub products: &'a BTreeMap<usize, &'a Product>,
     /// For each lift of the short side, its vectors one after another.
@@ -31,10 +34,10 @@ pub struct Tile<'a> {
 impl Tile<'_> {
     /// For each block of `chunk`, its first row of the long side and its row of the short side.
     fn blocks(&self, chunk: Chunk) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let short_rows = self.sides[1 - self.long].rows;
+        let (first, short_rows) = (self.short.start, self.short.len());
         (chunk.first_block as usize..)
             .take(chunk.blocks)
-            .map(move |block| (block / short_rows * BLOCK_ROWS, block % short_rows))
+            .map(move |block| (block / short_rows * BLOCK_ROWS, first + block % short_rows))
     }
 
     fn load_block(&self, port: Port, (long_row, short_row): (usize, usize), out: &mut [Line]) {
@@ -119,7 +122,7 @@ impl Sink for Tile<'_> {
             if self.long == OTHER {
                 Run::OfOneTotal { total: short_row, first, len }
             } else {
-                Run::OfOneRow { row: short_row, first, len }
+                Run::OfOneRow { row: short_row - self.short.start, first, len }
             }
         };
         self.totals.add(&Vec::from_iter(self.blocks(chunk).map(run)), |_| true, results.words());
