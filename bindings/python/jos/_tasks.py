@@ -107,7 +107,11 @@ def _task(job: Job, identities: list[str], name: str, run: str) -> str | None:
                 party.decline(str(error))
                 raise
             party.run(
-                job.job, job.tables(halves), (output, job.recipient), (rows[0], rows[1], rows[2]), None
+                job.job,
+                job.tables(halves),
+                (output, job.recipient),
+                (rows[0], rows[1], rows[2]),
+                None,
             )
     except Error as error:
         return f"{job.role}: {error}"
