@@ -134,14 +134,14 @@ impl<'a> Dot<'a> {
         for run in panel.runs[0]..panel.runs[1] {
             let (stripe, vectors) = self.operands::<N>(panel, run, first);
             let lines = bytemuck::cast_slice::<StripeWord, [V; STRIPE]>(stripe);
-            for word in 0..lines.len() {
+            for (word, lines) in lines.iter().enumerate() {
                 prefetch(ahead);
                 ahead += 64;
                 for i in 0..N {
                     // SAFETY: `operands` gives vectors that are as long as the stripe.
                     let factor = V::splat32(unsafe { *vectors[i].get_unchecked(word) });
                     for line in 0..STRIPE {
-                        let own = lines[word][line];
+                        let own = lines[line];
                         let product = if HALVES { own.dot16(factor) } else { own.mul32(factor) };
                         sums[i][line] = sums[i][line].add32(product);
                     }
@@ -149,9 +149,9 @@ impl<'a> Dot<'a> {
             }
         }
         let out = bytemuck::cast_slice_mut::<StripeWord, [V; STRIPE]>(&mut self.out[first..]);
-        for i in 0..N {
+        for (i, sums) in sums.into_iter().enumerate() {
             if let Some(out) = out.get_mut(i) {
-                *out = [out[0].add32(sums[i][0]), out[1].add32(sums[i][1])];
+                *out = [out[0].add32(sums[0]), out[1].add32(sums[1])];
             }
         }
         N

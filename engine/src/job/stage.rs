@@ -74,7 +74,7 @@ impl Stage {
             0 => circuit::efficient_blocks(steps().flat_map(|step| step.instructions()))
                 .min(EFFICIENT_BLOCKS),
             // A stripe is read once for a chunk. Many rotations use it enough, and must leave work for each thread.
-            ..16 => EFFICIENT_BLOCKS,
+            1..16 => EFFICIENT_BLOCKS,
             _ => EFFICIENT_BLOCKS / 4,
         };
         let scratch_lines = |step: &Step| {

@@ -16,7 +16,6 @@ use crate::error::refuse;
 use crate::protocol::Secret;
 
 #[derive(Clone)]
-#[expect(clippy::large_enum_variant, reason = "most values are numbers")]
 pub enum Data {
     Number(Number),
     Bool(Truth),

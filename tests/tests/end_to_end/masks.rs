@@ -193,13 +193,10 @@ fn masked_distances_within_rows() {
     }
 }
 
+type Meaning = Box<dyn Fn([&Code; 4]) -> Code>;
+
 /// A formula of these `names`, and its bits where those have these values.
-fn formula(
-    random: &mut Random,
-    names: [&str; 4],
-    bits: usize,
-    depth: usize,
-) -> (String, Box<dyn Fn([&Code; 4]) -> Code>) {
+fn formula(random: &mut Random, names: [&str; 4], bits: usize, depth: usize) -> (String, Meaning) {
     if depth == 0 {
         let at = random.below(4);
         return (names[at].to_owned(), Box::new(move |codes| codes[at].clone()));

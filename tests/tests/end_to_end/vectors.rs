@@ -57,6 +57,10 @@ fn plain(
     (dot.clone(), &norms[0] + &norms[1] - dot * BigInt::from(2), cosine)
 }
 
+fn by_row(columns: &[Vec<String>], rows: usize) -> Vec<Vec<String>> {
+    (0..rows).map(|row| columns.iter().map(|cells| cells[row].clone()).collect()).collect()
+}
+
 fn exactly(cell: &str) -> BigRational {
     let (whole, part) = cell.split_once('.').unwrap_or((cell, ""));
     BigRational::new(
@@ -110,17 +114,17 @@ fn products_distances_and_cosines_within_rows() {
             turn,
         );
         let (text, columns) = (cells(&results), jos::decrypt(&results.0, &results.1).unwrap());
-        for row in 0..rows {
+        for (row, text) in by_row(&text, rows).iter().enumerate() {
             let (dot, distance, cosine) = plain(&u, row, &v, row);
             assert_eq!(
-                (&text[3][row], &text[4][row]),
+                (&text[3], &text[4]),
                 (
                     &distance.is_zero().to_string(),
                     &u.column.cell(row).to_string().replace("true", "1")
                 )
             );
             assert_eq!(
-                [exactly(&text[0][row]), exactly(&text[1][row])],
+                [exactly(&text[0]), exactly(&text[1])],
                 [dot, distance],
                 "{types:?}, row {row}"
             );
@@ -142,25 +146,17 @@ fn the_nearest_in_a_second_table() {
             "min(dot(other.u, u))",
             "max(cosine(u, other.u))",
         ];
-        let results = run(&expressions, [&[u.column.clone()], &[v.column.clone()]], turn);
+        let results = run(&expressions, [&u, &v].map(|it| std::slice::from_ref(&it.column)), turn);
         let (text, columns) = (cells(&results), jos::decrypt(&results.0, &results.1).unwrap());
-        for row in 0..rows[0] {
+        for (row, text) in by_row(&text, rows[0]).iter().enumerate() {
             let all = Vec::from_iter((0..rows[1]).map(|other| plain(&u, row, &v, other)));
             assert_eq!(
-                text[0][row],
+                text[0],
                 (0..rows[1]).min_by_key(|&at| &all[at].1).unwrap().to_string(),
                 "{types:?}"
             );
-            assert_eq!(
-                Some(&exactly(&text[1][row])),
-                all.iter().map(|it| &it.1).max(),
-                "{types:?}"
-            );
-            assert_eq!(
-                Some(&exactly(&text[2][row])),
-                all.iter().map(|it| &it.0).min(),
-                "{types:?}"
-            );
+            assert_eq!(Some(&exactly(&text[1])), all.iter().map(|it| &it.1).max(), "{types:?}");
+            assert_eq!(Some(&exactly(&text[2])), all.iter().map(|it| &it.0).min(), "{types:?}");
             assert_close(&columns[3], row, all.iter().filter_map(|it| it.2).reduce(f64::max));
         }
     }
