@@ -23,6 +23,7 @@ fn each_cell(column: &Column, mut visit: impl FnMut(usize, i128, &[u8])) {
                         visit(row, 0, &cell[..cell.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)])
                     })
                 }
+                (_, Type::Vector(_)) => rows.for_each(|row| visit(row, 0, column.cell(row).to_string().as_bytes())),
                 (Values::F64(cells), _) => rows.for_each(|row| visit(row, (cells[row] + 0.0).to_bits().into(), &[])),
                 (Values::I128(cells), _) => rows.for_each(|row| visit(row, cells[row], &[])),
                 $((Values::$variant(cells), _) => rows.for_each(|row| visit(row, cells[row] as i128, &[])),)*

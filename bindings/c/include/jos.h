@@ -201,6 +201,13 @@ jos_status jos_party_run_tables(jos_party *party,
                                 jos_half **result);
 
 /**
+ * Sets the bytes in which the party keeps second tables once it has prepared them, for later jobs against the
+ * same ones. The default is a quarter of the memory that was free when it connected.
+ */
+jos_status jos_party_keep_galleries(jos_party *party,
+                                    uint64_t bytes);
+
+/**
  * Hangs up on the peers, and frees the party. Null is allowed.
  */
 void jos_party_free(jos_party *party);

@@ -252,8 +252,9 @@ class Party:
         threads: int | None = None,
         gallery_memory: int | None = None,
     ) -> None:
-        if gallery_memory is not None and not 0 <= gallery_memory < 2**64:
-            raise InputError(f"gallery_memory is {gallery_memory}: give bytes, or 0 to keep none")
+        is_size = isinstance(gallery_memory, int | float) and 0 <= gallery_memory < 2**64
+        if gallery_memory is not None and not is_size:
+            raise InputError(f"gallery_memory is {gallery_memory!r}: give bytes, or 0 to keep none")
         self._party = _native.Party(role, (cluster, key), timeout, thread_count(threads), None)
         if gallery_memory is not None:
             self._party.keep_galleries(int(gallery_memory))

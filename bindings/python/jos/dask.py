@@ -34,7 +34,7 @@ _GALLERY_STEP = 512
 
 def _check_shard_rows(shard_rows: int, step: int) -> None:
     if shard_rows <= 0 or shard_rows % step:
-        raise InputError(f"shard_rows is {shard_rows}: it must be a multiple of {_ROW_STEP}")
+        raise InputError(f"shard_rows is {shard_rows}: it must be a multiple of {step}")
 
 
 def _do_shards(

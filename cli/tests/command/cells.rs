@@ -136,7 +136,7 @@ fn a_query_keeps_the_spaces_of_typed_strings_unless_it_reads_written_text_too() 
         std::fs::write(folder.path().join(name), bytes).unwrap();
         format!("t={}", folder.path().join(name).display())
     });
-    let query = "SELECT count(x) AS n, count(*) FILTER (x = 'k7') AS same FROM t";
+    let query = "SELECT count(x) AS n, count(*) FILTER (WHERE x = 'k7') AS same FROM t";
     for (second, expected) in [(&parquet, "n,same\n6,2\n"), (&csv, "n,same\n4,4\n")] {
         assert_eq!(
             crate::common::jos(&["sql", query, "--table", &parquet, "--table", second]).quiet(),

@@ -123,3 +123,10 @@ fn a_null_element_is_found_whether_or_not_the_first_pass_reads_it() {
             .refused(&["in.parquet: row 2, column `u`", "null or NaN"]);
     }
 }
+
+#[test]
+fn vectors_of_booleans_print_whole() {
+    let table = b"n,u\n1,\"[true, false]\"\n2,\"[false, true]\"\n";
+    let printed = crate::common::eval(table, &["z = u", "--type", "u=vec(2,bool)"]).quiet();
+    assert_eq!(printed, "z\n\"[true, false]\"\n\"[false, true]\"\n");
+}

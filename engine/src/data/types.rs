@@ -54,7 +54,7 @@ pub enum Type {
 
 impl Type {
     pub(crate) const MAX_FRACTION: u32 = 120;
-    const MAX_CODE_BITS: u32 = 16_384;
+    pub(crate) const MAX_CODE_BITS: u32 = 16_384;
 
     /// The least and greatest count of units, or `None` for codes, text, floats, vectors and invalid types.
     pub fn range(self) -> Option<(i128, u128)> {

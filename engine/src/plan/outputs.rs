@@ -140,12 +140,13 @@ impl Output {
                 ErrorBound::absolute(truth.doubtful.into()),
                 release_bits(cx, &[truth.bit], keep),
             ),
+            Data::Code(code) if code.is_whole_number() => return Err(too_wide(&self.name)),
             Data::Code(code) => {
                 let bits = code.bits(p);
                 (Type::Bits(bits.len() as u32), exact, release_bits(&mut p.ints.cx, &bits, keep))
             }
             Data::Vector(vector) => {
-                let (counts, ty) = super::vector::counts(p, vector)?;
+                let (counts, ty) = super::vector::counts(p, vector, &self.name)?;
                 let width = Stored::fresh(&Field::new("", ty)).width;
                 let pieces = counts.into_iter().flat_map(|count| {
                     let (count, cx) = (p.ints.ring(count, width), &mut p.ints.cx);

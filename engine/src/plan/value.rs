@@ -1,7 +1,6 @@
 //! The values of expressions, and the conversions between their kinds.
 
 use num_bigint::BigInt;
-use num_traits::Signed;
 
 use super::Planner;
 use super::code::Code;
@@ -117,6 +116,7 @@ impl Data {
         match self {
             Data::Number(_) | Data::Unreduced { .. } => "a number".to_owned(),
             Data::Bool(_) => "a boolean".to_owned(),
+            Data::Code(code) if code.is_whole_number() => "a very long constant".to_owned(),
             Data::Code(code) => format!("a code of {} bits", code.len()),
             Data::Vector(vector) => format!("a vector of {} numbers", vector.len()),
             Data::Text(_) => "text".to_owned(),
@@ -192,13 +192,25 @@ pub fn numbers<const N: usize>(p: &mut Planner, operands: &[Data]) -> Result<[Nu
     Ok(numbers.try_into().unwrap_or_else(|_| unreachable!("the operands were counted")))
 }
 
+/// The bits of a public whole number, in two's complement.
+fn public_bits(p: &Planner, data: &Data) -> Option<Vec<bool>> {
+    match data {
+        Data::Code(code) => code.as_whole_number(),
+        _ => Code::of_whole_number(&data.public_integer(p)?)?.as_whole_number(),
+    }
+}
+
 /// Both operands as codes of one length, if either is a code.
 pub fn codes(p: &Planner, a: &Data, b: &Data) -> Result<Option<[Code; 2]>> {
-    let ((Data::Code(code), _) | (_, Data::Code(code))) = (a, b) else { return Ok(None) };
-    let as_code = |data: &Data| match (data, data.public_integer(p)) {
-        (Data::Code(own), _) if own.len() == code.len() => Ok(own.clone()),
-        (_, Some(value)) if !value.is_negative() && value.bits() <= code.len() as u64 => {
-            Ok(Code::constant((0..code.len()).map(|i| value.bit(i as u64)).collect()))
+    let len = |data: &Data| if let Data::Code(code) = data { Some(code.len()) } else { None };
+    let Some(len) = [a, b].into_iter().filter_map(len).min() else { return Ok(None) };
+    let as_code = |data: &Data| match (data, public_bits(p, data)) {
+        (Data::Code(own), _) if own.len() == len => Ok(own.clone()),
+        // The bits that it loses must be those of its sign.
+        (_, Some(bits))
+            if bits[len.min(bits.len() - 1)..].iter().all(|&bit| Some(&bit) == bits.last()) =>
+        {
+            Ok(Code::constant(bits[..len].to_vec()))
         }
         _ => refuse!(
             "mixes {} with {}: use codes of one length, or a hex constant that fits",

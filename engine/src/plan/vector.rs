@@ -112,7 +112,7 @@ pub fn pair<'a>(a: &'a Data, b: &'a Data) -> Result<[&'a Vector; 2]> {
             refuse!("mixes {} with {}: use vectors of one length", a.describe(), b.describe())
         }
         (Data::Vector(_), other) | (other, _) => refuse!(
-            "needs two vectors, and has {}: declare each column as vec(N,T), such as vec(512,u8)",
+            "needs two vectors, and has {}: declare each column as vec(N,T), with N its length and T such as u8",
             other.describe()
         ),
     }
@@ -342,12 +342,13 @@ pub fn cosine(p: &mut Planner, arguments: &[Data]) -> Result<Value> {
 }
 
 /// The counts of the elements of a vector that is a result, and its type.
-pub fn counts(p: &mut Planner, vector: &Vector) -> Result<(Vec<Int>, Type)> {
+pub fn counts(p: &mut Planner, vector: &Vector, name: &str) -> Result<(Vec<Int>, Type)> {
     let count = |x: Number| if let Form::Fixed(x) = x.form { Some(x.int) } else { None };
     match vector.elements(p).into_iter().map(count).collect::<Option<_>>().zip(vector.ty()) {
         Some((counts, ty)) => Ok((counts, Type::Vector(ty))),
         None => refuse!(
-            "a vector of floats, or one that is chosen from vectors of different types, cannot be a result: declare them with one type, such as vec(N,fix(4,20))"
+            "`{name}` is a vector of floats, or is chosen from vectors of different types, and so cannot be a result: declare its columns with one type, such as vec({},dec(9,4))",
+            vector.len()
         ),
     }
 }

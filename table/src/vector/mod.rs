@@ -150,10 +150,12 @@ impl Lists {
             return Ok((of(Type::Bool), None));
         }
         let (element, is_rounded) = self.spread.ty().map_err(|size| {
-            Misread::Column(format!(
-                "has elements that are too {size} for a vector in fixed point: scale them, or use {}, which is slow",
-                declare(&of(Type::Float))
-            ))
+            // A job on longer vectors of floats would be too large.
+            let other_way = match shape.length {
+                ..=128 => format!(", or use {}, which is slow", declare(&of(Type::Float))),
+                _ => String::new(),
+            };
+            Misread::Column(format!("has elements that are too {size} for a vector in fixed point: scale them{other_way}"))
         })?;
         let warning = match element {
             Type::Fixed { fraction, .. } if is_rounded => Some(format!(

@@ -340,6 +340,42 @@ fn a_kept_gallery_serves_other_probes_and_jobs_and_yields_to_a_new_one() {
 }
 
 #[test]
+fn constants_serve_as_codes_of_any_length() {
+    for bits in [16, 1021, 16_384] {
+        let (code, low) = (Vec::from_iter((0..bits).map(|i| i % 3 == 0)), |count: usize| {
+            format!("0b{}", "1".repeat(count))
+        });
+        let count = |first: usize, end: usize| {
+            vec![code[first..end].iter().filter(|&&bit| bit).count().to_string()]
+        };
+        let (table, hex) = ([column("a", bits, [code.clone()].into_iter())], |count| {
+            format!(
+                "0x{:x}",
+                num_bigint::BigInt::parse_bytes(&low(count).as_bytes()[2..], 2).unwrap()
+            )
+        });
+        let formulas = [hex(bits), hex(bits - 4), format!("~{}", hex(bits - 4)), "~0".to_owned()];
+        for (formula, expected) in
+            formulas.iter().zip([count(0, bits), count(4, bits), count(0, 4), count(0, bits)])
+        {
+            assert_eq!(
+                cells(&run(&[&format!("n = popcount(a & {formula})")], [&table, &[]], 0)),
+                [expected],
+                "{bits}"
+            );
+        }
+        assert!(
+            Job::compile(
+                &[format!("a & {}", hex(bits + 1))],
+                &[table[0].field().clone()],
+                &Options::default()
+            )
+            .is_err()
+        );
+    }
+}
+
+#[test]
 fn bad_rotations_are_refused() {
     let schema = [
         Field::new("a", Type::Bits(12)),

@@ -270,6 +270,20 @@ fn queries_take_vectors_before_and_after_rows_move() {
 }
 
 #[test]
+fn different_vectors_are_counted() {
+    let column =
+        Column::new(Field::parse("u", "vec(2,i8)").unwrap(), vec![1, 2, 2, 1, 1, 2, -1, 2, 7, 7]);
+    assert_eq!(
+        cells(&run(
+            &["count_distinct(u)"],
+            [&[column.with_present(vec![true, true, true, true, false])], &[]],
+            0
+        )),
+        [["3"]]
+    );
+}
+
+#[test]
 fn a_pair_costs_about_the_same_at_any_length() {
     let [short, long] = ["vec(16,i8)", "vec(4096,i8)"].map(|ty| {
         let field = Field::parse("u", ty).unwrap();

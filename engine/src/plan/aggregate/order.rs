@@ -47,7 +47,7 @@ pub struct Ordered {
 fn key_of(p: &mut Planner, data: &Data, is_for_identity: bool) -> Result<(Data, Meaning)> {
     let x = match data {
         Data::Moment(moment) => Number::whole(moment.count),
-        Data::Text(_) | Data::Code(_) if is_for_identity => {
+        Data::Text(_) | Data::Code(_) | Data::Vector(_) if is_for_identity => {
             return Ok((data.clone(), Meaning::Identity { is_sure: true }));
         }
         _ => data.number(p)?,
@@ -121,6 +121,12 @@ pub fn count_distinct(p: &mut Planner, value: &Value, of: usize) -> Result<Value
         let (before, row) = (Route::down(p, rows).value(p, key), row_number(p, rows));
         let is_same = match (&key.data, &before.data) {
             (Data::Code(own), Data::Code(before)) => are_equal(p, own, before),
+            (Data::Vector(own), Data::Vector(before)) => {
+                let pairs = own.elements(p).into_iter().zip(before.elements(p));
+                let flags =
+                    Vec::from_iter(pairs.map(|(a, b)| crate::plan::number::equal(p, &a, &b).bit));
+                p.ints.cx.all(&flags, 2)
+            }
             (Data::Text(own), Data::Text(before)) => {
                 Text::equals(own, p, before).expect("both are of one type")
             }

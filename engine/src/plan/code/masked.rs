@@ -52,8 +52,16 @@ fn rotated(code: &Code, turn: i64, run: usize) -> Code {
 
 pub fn rotate(p: &mut Planner, arguments: &[Data]) -> Result<Value> {
     let Data::Code(code) = &arguments[0] else {
-        refuse!("needs a code, not {}: declare its column as bits(N)", arguments[0].describe())
+        refuse!(
+            "needs a code, not {}: declare its column as bits(N), or write a constant as it is when rotated",
+            arguments[0].describe()
+        )
     };
+    if code.is_whole_number() {
+        refuse!(
+            "needs the code of a column, not a constant: write the constant as it is when rotated"
+        );
+    }
     let run = run_of(p, arguments.get(2), code.len())?;
     Ok(Data::Code(rotated(code, turn(p, &arguments[1], run)?, run)).into())
 }
@@ -155,7 +163,9 @@ pub fn is_least_below(
 
 pub fn masked_distance(p: &mut Planner, arguments: &[Data]) -> Result<Value> {
     let (given, rotation) = arguments.split_at(4);
-    let Some(model) = given.iter().find(|data| matches!(data, Data::Code(_))) else {
+    let Some(model) =
+        given.iter().find(|data| matches!(data, Data::Code(code) if !code.is_whole_number()))
+    else {
         refuse!("needs codes, not {}: declare their columns as bits(N)", given[0].describe())
     };
     let code = |data| Ok(codes(p, model, data)?.expect("the first is one")[1].clone());
@@ -176,15 +186,22 @@ pub fn masked_distance(p: &mut Planner, arguments: &[Data]) -> Result<Value> {
     let by_products = (is_wide || len > 1 && p.choices.dot_products)
         .then(|| of_pairs(p, &codes, run, &turns))
         .flatten();
-    let fractions = by_products.unwrap_or_else(|| {
+    let by_rotations = |p: &mut Planner| {
         let fraction = |&turn: &i64| {
             let [code, mask] = [0, 1].map(|at| rotated(&codes[at], turn, run));
             let common = mask.gate(p, Gate::And, &codes[3]);
             let differing = code.gate(p, Gate::Xor, &codes[2]).gate(p, Gate::And, &common);
-            [differing, common].map(|code| counted(p, &code, is_wide))
+            let counts = [differing, common].map(|code| counted(p, &code, is_wide));
+            if p.is_too_large() {
+                refuse!(
+                    "is too large, as codes that a join has moved or `where` has chosen go bit by bit: match the tables' own columns with --against, or in the rows of one table"
+                );
+            }
+            Ok(counts)
         };
-        turns.iter().map(fraction).collect()
-    });
+        turns.iter().map(fraction).collect::<Result<Vec<_>>>()
+    };
+    let fractions = by_products.map_or_else(|| by_rotations(p), Ok)?;
     let all_common =
         p.ints.linear(&Vec::from_iter(fractions.iter().map(|it| (1.into(), it[1]))), 0);
     let [top, bottom] = if let [only] = fractions[..] { only } else { least(p, fractions.into()) };

@@ -7,6 +7,8 @@ mod terms;
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use num_bigint::BigInt;
+
 use super::Planner;
 use super::inputs::Origin;
 use super::sweep::{Patch, Strand};
@@ -16,6 +18,9 @@ pub use masked::{LeastFractions, is_least_below, masked_distance, rotate};
 
 /// A larger formula is spelled out, so that walking one stays quick.
 const MAX_FORMULA: usize = 256;
+
+/// A constant that is too long for a number is a code of so many bits, which is longer than any column's, until it meets one.
+const WHOLE_NUMBER_BITS: usize = crate::Type::MAX_CODE_BITS as usize + 1;
 
 /// For each bit of a code, the bit of another that it is. `None` stands for a zero.
 type Places = [Option<u16>];
@@ -61,6 +66,14 @@ impl PartialEq for Formula {
 }
 
 impl Gate {
+    fn of(self, a: bool, b: bool) -> bool {
+        match self {
+            Gate::And => a & b,
+            Gate::Or => a | b,
+            Gate::Xor => a ^ b,
+        }
+    }
+
     pub fn of_bits(self, cx: &mut Context, a: &[Secret], b: &[Secret]) -> Vec<Secret> {
         let gate = |(&x, &y): (&Secret, &Secret)| match self {
             Gate::And => cx.mul(x, y),
@@ -79,6 +92,23 @@ impl Code {
 
     pub fn constant(bits: Vec<bool>) -> Code {
         Code::Formula(Formula::new(Form::Constant(bits)))
+    }
+
+    pub fn of_whole_number(value: &BigInt) -> Option<Code> {
+        let bits = (0..WHOLE_NUMBER_BITS as u64).map(|at| value.bit(at));
+        (value.bits() < WHOLE_NUMBER_BITS as u64).then(|| Code::constant(bits.collect()))
+    }
+
+    pub fn is_whole_number(&self) -> bool {
+        self.len() == WHOLE_NUMBER_BITS
+    }
+
+    /// Its bits in two's complement, if it is one.
+    pub fn as_whole_number(&self) -> Option<Vec<bool>> {
+        match self {
+            Code::Formula(formula) if self.is_whole_number() => formula.public_bits(),
+            _ => None,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -148,6 +178,20 @@ impl Formula {
     fn as_uniform(&self) -> Option<bool> {
         let Form::Constant(bits) = &self.0.form else { return None };
         bits.iter().all(|&bit| bit == bits[0]).then_some(bits[0])
+    }
+
+    fn public_bits(&self) -> Option<Vec<bool>> {
+        match &self.0.form {
+            Form::Stored { .. } => None,
+            Form::Constant(bits) => Some(bits.clone()),
+            Form::Gate(gate, [a, b]) => Some(
+                a.public_bits()?
+                    .into_iter()
+                    .zip(b.public_bits()?)
+                    .map(|(a, b)| gate.of(a, b))
+                    .collect(),
+            ),
+        }
     }
 
     fn gate(&self, gate: Gate, other: &Formula) -> Formula {

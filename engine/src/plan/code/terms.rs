@@ -54,11 +54,7 @@ impl Expression {
             Expression::Feature { side, bit } => setting[*side] >> bit & 1 == 1,
             Expression::Gate(gate, operands) => {
                 let [a, b] = operands.each_ref().map(|operand| operand.at(setting));
-                match gate {
-                    Gate::And => a & b,
-                    Gate::Or => a | b,
-                    Gate::Xor => a ^ b,
-                }
+                gate.of(a, b)
             }
         }
     }

@@ -196,6 +196,11 @@ fn extreme(p: &mut Planner, arguments: &[Data], greatest: bool) -> Result<Data> 
 }
 
 fn hamming(p: &mut Planner, pair: &[Data]) -> Result<Value> {
+    if pair.iter().any(|data| matches!(data, Data::Vector(_))) {
+        refuse!(
+            "needs codes, not vectors: give hex cells or a matrix of bool, or use `squared_distance`, which is the same for zeros and ones"
+        );
+    }
     let differences = bitwise::combine(p, Binary::BitXor, &pair[0], &pair[1])?;
     bitwise::popcount(p, &differences).map(Value::from)
 }

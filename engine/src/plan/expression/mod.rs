@@ -12,6 +12,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::aggregate::{AGGREGATES, Aggregate};
+use super::code::Code;
 use super::integer::RING_BITS;
 use super::number::{Notation, Number};
 use super::real::exp2;
@@ -24,6 +25,9 @@ use crate::syntax::{Expr, Form, Statement};
 use crate::{Error, Result};
 pub(super) use empty::{choice, strict};
 pub(super) use precision::{as_one_statement, judge_output};
+
+/// A longer whole number can only be meant as a code.
+const MAX_CONSTANT_BITS: u64 = 1020;
 
 /// What a value varies with, and when it is known.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -175,6 +179,17 @@ pub(super) fn apply(
     are_same: bool,
 ) -> Result<Value> {
     match form {
+        Form::Number { value, is_real: false }
+            if value.is_integer() && value.numer().bits() > MAX_CONSTANT_BITS =>
+        {
+            match Code::of_whole_number(value.numer()) {
+                Some(code) => Ok(Data::Code(code).into()),
+                None => refuse!(
+                    "is longer than any code: the limit is {} bits",
+                    crate::Type::MAX_CODE_BITS
+                ),
+            }
+        }
         Form::Number { value, is_real } => {
             let number = Number::public(p, value);
             let notation =

@@ -48,7 +48,9 @@ impl CsvWriter {
             batch.kept.iter().for_each(|kept| write_text(&mut lines, kept.get(row)));
             for column in &batch.columns {
                 // The commonest result, without the cost of `fmt`.
-                if let (Values::Bool(flags), None) = (column.values(), column.present()) {
+                if let (Type::Bool, Values::Bool(flags), None) =
+                    (column.field().ty(), column.values(), column.present())
+                {
                     lines.write_field(if flags[row] { "true" } else { "false" }).expect(IN_MEMORY);
                     continue;
                 }
