@@ -28,7 +28,7 @@ impl Role {
 
     /// Where `peer` stands among [`Role::peers`].
     pub(crate) fn side_of(self, peer: Role) -> usize {
-        debug_assert_ne!(self, peer);
+        assert_ne!(self, peer);
         usize::from(self.peers()[1] == peer)
     }
 

@@ -68,7 +68,7 @@ impl Graph {
         };
         let pieces: Vec<Wire> = (0..kind.bits()).step_by(32).map(load).collect();
         let joined = self.join(&pieces, kind);
-        debug_assert!(self.knowers(joined).and(knowers) == Some(knowers));
+        assert!(self.knowers(joined).and(knowers) == Some(knowers));
         joined
     }
 

@@ -54,7 +54,7 @@ impl Plan {
         choices: Choices,
     ) -> Result<Plan> {
         let circuit = plan::plan(recipe, outline, &inputs, choices)?;
-        debug_assert_eq!(circuit.outline(), *outline);
+        assert_eq!(circuit.outline(), *outline);
         let plan::Circuit {
             graph,
             results,

@@ -84,7 +84,7 @@ fn sum_of_floats(p: &mut Planner, x: &Float, present: Presence) -> (Float, f64) 
         let total = tournament(p, entries, |p, candidates| {
             let [a, b] = candidates.map(|candidate| float(p, candidate));
             let sum = a.plus(p, &b);
-            debug_assert_eq!(sum.least, BigInt::from(1) << count);
+            assert_eq!(sum.least, BigInt::from(1) << count);
             step_error = sum.error.relative;
             let [flip, nonzero] = [sum.flip, sum.nonzero]
                 .map(|flag| p.ints.with_bit(flag.expect("both terms have one")));

@@ -72,6 +72,14 @@ pub fn invert(p: &mut Planner, x: &Data) -> Result<Data> {
         &Data::Bool(truth) => Data::Bool(Truth { bit: p.ints.cx.not(truth.bit), ..truth }),
         Data::Code(code) => Data::Code(code.inverted(p)),
         number => {
+            // A constant for a code may be too wide for a secret.
+            if let Some(value) =
+                number.public_integer(p).filter(|value| value.bits() >= EXACT_BITS.into())
+            {
+                return Ok(Data::Code(
+                    code::Code::of_whole_number(&!value).expect("a longer one is no number"),
+                ));
+            }
             let x = number.whole_number(p)?;
             Data::Number(Number::whole(p.ints.linear(&[((-1).into(), x)], -1)))
         }
