@@ -78,8 +78,12 @@ def _reopened(path: str, identity: str) -> Half:
     return half
 
 
-def _task(job: Job, identities: list[str], name: str, run: str) -> str | None:
-    """Waits to be paired, then does its shard. Returns the error, if there is one."""
+def _task(job: Job, identities: list[str], name: str, run: str) -> None:
+    """Waits to be paired, then does its shard. An error goes into the queue.
+
+    It returns nothing: to fetch a result whose worker has died, Dask would run the task again,
+    and that would wait for the very driver that waits for it.
+    """
     worker, board = get_worker(), Variable(run)
 
     def is_wanted() -> bool:
@@ -96,7 +100,7 @@ def _task(job: Job, identities: list[str], name: str, run: str) -> str | None:
                 break
             time.sleep(POLL_SECONDS)
         else:
-            return None
+            return
     dialled, rows, output = orders[ticket]
     addresses = [(address, _address(worker.ip, port)) for address in dialled]
     try:
@@ -114,8 +118,8 @@ def _task(job: Job, identities: list[str], name: str, run: str) -> str | None:
                 None,
             )
     except Error as error:
-        return f"{job.role}: {error}"
-    return None
+        with contextlib.closing(Queue(run)) as queue:
+            queue.put((name, f"{job.role}: {error}"))
 
 
 @dataclass
@@ -148,6 +152,7 @@ class Tasks:
         )
         self._futures: dict[str, Future[Any]] = {}
         self._starts: dict[str, _Start] = {}
+        self._errors: dict[str, str] = {}
         self._called_at = time.monotonic()
         self._post()
 
@@ -156,8 +161,10 @@ class Tasks:
         self._board.set({start.ticket: start.order[1] for start in starts if start.order})
 
     def _error_of(self, name: str) -> str | None:
+        future = self._futures.pop(name)
         try:
-            error: str | None = self._futures.pop(name).result()
+            if future.status in ("error", "cancelled"):
+                future.result()
         except KilledWorker as death:
             raise RunError(
                 f"{self._job.role} lost worker after worker to one task: check their logs"
@@ -166,7 +173,7 @@ class Tasks:
             raise
         except Exception as failure:
             raise RunError(f"a task of {self._job.role} failed: {failure!r}") from failure
-        return error
+        return self._errors.pop(name, None)
 
     def _are_lost(self) -> list[str]:
         """Dask would start their tasks again, but only once a thread is free."""
@@ -184,7 +191,12 @@ class Tasks:
                 ended.append((start.order[0], error))
 
         finished = [name for name, future in self._futures.items() if future.done()]
-        for name, ticket, worker, host, port in self._queue.get(batch=True):
+        for name, *message in self._queue.get(batch=True):
+            if len(message) == 1:
+                self._errors[name] = message[0]
+                continue
+            ticket, worker, host, port = message
+            self._errors.pop(name, None)
             end(name, lost)
             self._starts[name] = _Start(ticket, worker, self._advertise(host, port))
         for name in finished:
